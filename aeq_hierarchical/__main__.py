@@ -1,0 +1,7 @@
+"""``python -m aeq_hierarchical``."""
+
+import sys
+
+from .cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""The commands that set a project up or describe it, one per module."""

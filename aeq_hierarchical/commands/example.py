@@ -1,0 +1,62 @@
+"""``example``: builds the Coquimbo sample from the copy that AequilibraE ships."""
+
+from __future__ import annotations
+
+import shutil
+import sqlite3
+import zipfile
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import openmatrix
+
+from ..core.jit import Array
+from ..errors import InputError
+from ..project.folder import Folder
+from ..project.network import Network
+from ..project.procedure import aequilibrae_file, register
+
+_FILES = ("hierarchy.toml", "analysis.py")
+_TRIPS_PER_RESIDENT = 0.2
+_DECAY_PER_KM = 0.22
+_DESCRIPTION = "Synthetic person trips in one hour: a gravity model on zone population"
+
+
+def _template() -> Path:
+    """The sample's own files: inside an installed package, or beside the package in a checkout."""
+    package = Path(__file__).parents[1]
+    return next(path for path in (package / "sample_project", package.parent / "sample_project") if path.is_dir())
+
+
+def create_example(path: Path) -> None:
+    """Build the sample in a folder that is new, empty, or holds only a copy of the sample's own files."""
+    if path.exists() and (path.is_file() or any(entry.name not in _FILES for entry in path.iterdir())):
+        raise InputError(f"{path} is not empty. Name a new folder for the example.")
+    path.mkdir(parents=True, exist_ok=True)
+    with zipfile.ZipFile(aequilibrae_file("reference_files", "coquimbo.zip")) as archive:
+        archive.extractall(path)
+    for name in _FILES:
+        if not (path / name).exists():
+            shutil.copyfile(_template() / name, path / name)
+
+    folder = Folder.of(path)
+    network = Network(folder)
+    folder.matrices.mkdir(exist_ok=True)
+    with openmatrix.open_file(folder.matrices / "synthetic_demand.omx", "w") as file:
+        file.create_mapping("main_index", network.centroids)
+        file["persons"] = _gravity(network)
+    with closing(sqlite3.connect(folder.database)) as connection, connection:
+        record = ("synthetic_demand", "synthetic_demand.omx", _DESCRIPTION)
+        connection.execute("INSERT INTO matrices (name, file_name, description) VALUES (?, ?, ?)", record)
+    register(folder)
+
+
+def _gravity(network: Network) -> Array:
+    """Each zone's trips go to the others in proportion to their population, falling off with distance."""
+    people = network.zones.set_index("zone_id")["population"].reindex(network.centroids).fillna(0.0).to_numpy(float)
+    points = network.node_metres.loc[network.centroids]
+    x, y = points.x.to_numpy(), points.y.to_numpy()
+    pull = people * np.exp(-_DECAY_PER_KM * np.hypot(x[:, None] - x, y[:, None] - y) / 1000)
+    np.fill_diagonal(pull, 0.0)
+    return _TRIPS_PER_RESIDENT * people[:, None] * pull / pull.sum(axis=1, keepdims=True)

@@ -1,0 +1,172 @@
+"""``init``: writes a commented model file from what a project holds."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from ..core.jit import Array
+from ..errors import InputError
+from ..model.file import MODEL_FILE
+from ..project.folder import Folder, read_table
+from ..project.matrices import core_names, matrix_records
+from ..project.network import DAY, Network, numbers
+from ..project.procedure import register
+from ..project.saved_run import PROCEDURE
+from ..project.timetable import clock, departures
+
+#: Starting values by link type, where the project has none: km/h, and PCE per hour and direction.
+_TYPICAL = {
+    "motorway": (90, 4000),
+    "trunk": (70, 3200),
+    "primary": (50, 1800),
+    "secondary": (45, 1400),
+    "tertiary": (40, 1000),
+    "centroid_connector": (30, 99999),
+}
+
+_HEADER = """\
+# Written by 'aeq-hierarchical init'. The parameters are starting values, not calibrated.
+# Units are minutes, metres and km/h. Demand and capacity must cover the same period.
+# 'aeq-hierarchical check' shows what each default fills in, and what each layer reaches.
+"""
+_CHOICE = """
+# gamma is the logit scale in minutes: the larger, the more evenly trips spread over the options.
+[layers.trip]
+kind = "choice"
+gamma = 8.0
+
+[layers.trip.alternatives]  # a constant is in minutes, and stands for all that is not modelled
+car = { legs = ["road"], constant = 20.0 }
+transit = { legs = ["transit"] }
+walk = { legs = ["walk"], max_distance = 5000 }
+# park_and_ride = { legs = ["road", "lots", "transit"], constant = 20.0 }
+
+# [hubs.lots]
+# sites = [{ name = "North", node = 1234, capacity = 300, time = 3.0 }]
+
+[layers.transit]
+kind = "transit"
+gamma = 1.0
+access = "walk"  # the layer walked on to, from and between stops
+# crowding = true
+"""
+
+
+def init(folder: Folder) -> tuple[Path, list[str]]:
+    """Write the model file unless there is one, and register the run. Returns the file, and what is left to do."""
+    path = folder.path / MODEL_FILE
+    if path.exists():
+        register(folder)
+        raise InputError(f"{path} exists already, and was left as it is. Move it away to get a new one.")
+    network, todo = Network(folder), []
+    if not network.centroids.size:
+        todo.append("The project has no centroids. Add zones and connect them to the network.")
+    period = _period(network)
+    text = _HEADER + period + _class(network, "trip" if period else "road", todo)
+    text += (_CHOICE + _walk(network) if period else "") + _road(network)
+    register(folder)
+    path.write_text(text, encoding="utf-8")
+    return path, todo
+
+
+def _text(value: str) -> str:
+    """A TOML string, which is also safe inside a comment."""
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _period(network: Network) -> str:
+    """The project's first short period with service, or else the busiest hour. Empty without transit."""
+    schedule, sets_out = departures(network.folder)
+    if schedule.empty:
+        return ""
+    starts = sets_out[~schedule["trip_id"].duplicated()].dropna().to_numpy() % DAY
+    for period_id in read_table(network.folder.database, "periods", ("period_id",))["period_id"]:
+        start, end = network.period(period_id)
+        if 0 < end - start < DAY and ((starts >= start) & (starts < end)).any():
+            return f"\nperiod = {period_id}  # {clock(start)} to {clock(end)}; two clock times also work\n"
+    hour = 3600 * np.bincount((starts // 3600).astype(int)).argmax()
+    return f'\nperiod = ["{clock(hour)}", "{clock(hour + 3600)}"]  # the hour with the most departures\n'
+
+
+def _class(network: Network, layer: str, todo: list[str]) -> str:
+    records = read_table(network.folder.database, "matrices", ("name", "procedure"))
+    results = set(records.loc[records["procedure"] == PROCEDURE, "name"])
+    found = {}
+    for name, path in matrix_records(network.folder).items():
+        if name not in results and "skim" not in name.lower():
+            try:
+                found[name] = core_names(path)
+            except (OSError, ValueError, KeyError):
+                continue
+    found = {name: cores for name, cores in found.items() if cores}
+    if not found:
+        todo.append("The project has no demand matrix. Put one in demand.csv, or name another in the model file.")
+        source = 'matrix = "demand.csv"  # a matrix record, or an .omx, .aem or .csv file\n'
+    else:
+        name = min(found, key=lambda name: ("demand" not in name.lower(), len(found[name])))
+        source = f"matrix = {_text(name)}  # the project has: {', '.join(map(_text, found))}\n"
+        source += f"core = {_text(found[name][0])}  # this matrix has: {', '.join(map(_text, found[name]))}\n"
+    return f'\n[classes.all]\n{source}layer = "{layer}"  # where these trips enter the hierarchy\n'
+
+
+def _field(network: Network, name: str, used: Array) -> Array:
+    """A field's values on the links in use, in each of their directions; NaN if there is no such field."""
+    links, values = network.links[used], []
+    for way, direction in (("ab", 1), ("ba", -1)):
+        column = next((c for c in (f"{name}_{way}", name) if c in links), None)
+        rows = links[links["direction"] != -direction]
+        values.append(np.full(len(rows), np.nan) if column is None else numbers(rows[column])[0])
+    return np.concatenate(values)
+
+
+def _filled(network: Network, name: str, used: Array, which: int, default: int) -> str:
+    """The field, if it has no zeros, with typical values where it is empty."""
+    values = _field(network, name, used)
+    if (values > 0).all():
+        return f'{name} = "{name}"\n'
+    types = set(network.links["link_type"][used])
+    typical = ", ".join(f"{kind} = {pair[which]}" for kind, pair in _TYPICAL.items() if kind in types)
+    sources = [f'field = "{name}"'] * bool((values > 0).any() and not (values <= 0).any())
+    sources += [f"by_link_type = {{ {typical} }}"] * bool(typical) + [f"default = {default}"]
+    return f"# {(~(values > 0)).mean():.0%} of the links have no {name}.\n{name} = {{ {', '.join(sources)} }}\n"
+
+
+def _only_centroids_between(network: Network, used: Array) -> bool:
+    """Whether the centroids are junctions, as in Sioux Falls, rather than ends of connectors."""
+    ends = network.links[used][["a_node", "b_node"]].isin(network.centroids)
+    return bool(ends.all(axis=1).mean() > 0.5)
+
+
+def _road(network: Network) -> str:
+    mode = max(
+        network.modes, key=lambda mode: (mode == "c" and network.allowing("c").any(), network.allowing(mode).sum())
+    )
+    used = network.allowing(mode) & (network.links["a_node"] != network.links["b_node"]).to_numpy()
+    times = [
+        n for n in ("free_flow_time", "travel_time", "time") if (t := _field(network, n, used)).any() and (t >= 0).all()
+    ]
+    text = f'\n[layers.road]\nkind = "network"\nmodes = {_text(mode)}\ngamma = 0.3  # keep it small on streets\n'
+    text += f'time = "{times[0]}"\n' if times else _filled(network, "speed", used, 0, 30)
+    text += _filled(network, "capacity", used, 1, 600)
+    fields = [
+        pair for pair in (("b", "power"), ("alpha", "beta")) if all((_field(network, n, used) >= 0).all() for n in pair)
+    ]
+    alpha, beta = map(_text, fields[0]) if fields else (0.15, 4)
+    text += f'vdf = {{ function = "bpr", alpha = {alpha}, beta = {beta} }}\n'
+    return text + "through_centroids = true\n" * _only_centroids_between(network, used)
+
+
+def _walk(network: Network) -> str:
+    walkable = network.links[network.allowing("w")]
+    reached = np.isin(network.centroids, walkable[["a_node", "b_node"]])
+    others = "".join(mode for mode in "wc" if mode in network.modes) or "".join(network.modes)
+    modes = (
+        '"w"'
+        if reached.size and reached.mean() > 0.9
+        else f"{_text(others)}  # few zones reach links marked for walking"
+    )
+    text = f'\n[layers.walk]\nkind = "network"\nmodes = {modes}\ngamma = 0.3\nspeed = 4.8\nboth_directions = true\n'
+    return text + "through_centroids = true\n" * _only_centroids_between(network, np.ones(len(network.links), bool))

@@ -1,0 +1,184 @@
+"""Volume-delay functions of congestible facilities: road links, car parks and transit segments.
+
+A facility's *delay* is its time less its free-flow time. The solvers see its load as a *flow*
+in the objective's units; the *volume* that meets the capacity is ``preload + unit * flow``.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from .jit import Array, inlined, kernel, threaded
+
+FUNCTIONS = ("bpr", "bpr2", "conical", "inrets", "akcelik")
+BPR, BPR2, CONICAL, INRETS, AKCELIK = range(5)
+
+
+class Facilities(NamedTuple):
+    """One entry per facility. With x = volume / capacity, delay = scale * shape(x, alpha, beta)."""
+
+    function: Array
+    scale: Array
+    alpha: Array
+    beta: Array
+    capacity: Array
+    preload: Array
+    unit: Array
+    free_time: Array
+    key: Array  # identifies the facility from one run to the next
+
+    @property
+    def size(self) -> int:
+        return len(self.key)
+
+    def take(self, rows: Array) -> Facilities:
+        return Facilities(*(column[rows] for column in self))
+
+    @staticmethod
+    def join(parts: Sequence[Facilities]) -> Facilities:
+        none = (np.empty(0, np.int64), *[np.empty(0)] * 7, np.empty(0, np.uint64))
+        return Facilities(*(np.concatenate(columns) for columns in zip(none, *parts, strict=True)))
+
+
+@kernel
+def _power(x: float, exponent: float) -> float:
+    if exponent == 4.0:
+        return (x * x) * (x * x)
+    return x**exponent
+
+
+@kernel
+def _shape(function: int, alpha: float, beta: float, x: float) -> tuple[float, float]:
+    """The delay curve and its derivative at x."""
+    if function in (BPR, BPR2):
+        exponent = 2.0 * beta if function == BPR2 and x > 1.0 else beta
+        if x < 1e-30:  # below exponent 1 the slope at zero is infinite
+            return x**exponent, exponent * 1e-30 ** (exponent - 1.0)
+        value = _power(x, exponent)
+        return value, exponent * value / x
+    if function == CONICAL:
+        spare = alpha * (1.0 - x)
+        root = max(math.hypot(spare, beta), 1e-300)
+        return 1.0 + root - spare - beta, alpha * (1.0 - spare / root)
+    if function == INRETS:
+        if x <= 1.0:
+            return (1.0 - alpha) * x / (1.1 - x), 1.1 * (1.0 - alpha) / (1.1 - x) ** 2
+        return (11.0 - 10.0 * alpha) * x * x - 1.0, (22.0 - 20.0 * alpha) * x
+    excess = x - 1.0  # Akcelik, with beta = tau / capacity
+    root = max(math.sqrt(excess * excess + beta * x), 1e-300)
+    value = excess + root if excess >= 0.0 else beta * x / (root - excess)
+    return value, (value + 0.5 * beta) / root
+
+
+@kernel
+def _area(function: int, alpha: float, beta: float, x: float) -> float:
+    """An antiderivative of the delay curve."""
+    if function == BPR or (function == BPR2 and x <= 1.0):
+        return _power(x, beta) * x / (beta + 1.0)
+    if function == BPR2:
+        return 1.0 / (beta + 1.0) + (x ** (2.0 * beta + 1.0) - 1.0) / (2.0 * beta + 1.0)
+    if function == CONICAL:
+        spare = alpha * (1.0 - x)
+        bend = beta * beta * math.asinh(spare / abs(beta)) if beta != 0.0 else 0.0
+        return (1.0 - beta) * x + (spare * spare - spare * math.hypot(spare, beta) - bend) / (2.0 * alpha)
+    if function == INRETS:
+        below = min(x, 1.0)
+        above = (11.0 - 10.0 * alpha) * (x**3 - 1.0) / 3.0 - (x - 1.0) if x > 1.0 else 0.0
+        return (1.0 - alpha) * (-below - 1.1 * math.log1p(-below / 1.1)) + above
+    excess = x - 1.0
+    root = math.sqrt(excess * excess + beta * x)
+    value = _shape(function, alpha, beta, x)[0]
+    bend = beta * (1.0 - 0.25 * beta) * math.log(value + 0.5 * beta) if beta > 0.0 else 0.0
+    return 0.5 * (excess * excess + (excess + 0.5 * beta) * root + bend)
+
+
+@inlined
+def _ratio(at: Facilities, i: int, flow: float) -> float:
+    return (at.preload[i] + at.unit[i] * flow) / at.capacity[i]
+
+
+@kernel
+def delay_and_slope(at: Facilities, flow: Array) -> tuple[Array, Array]:
+    """Each facility's delay, and its derivative with respect to the flow."""
+    delay, slope = np.empty(flow.size), np.empty(flow.size)
+    for i in range(flow.size):
+        value, rise = _shape(at.function[i], at.alpha[i], at.beta[i], _ratio(at, i, flow[i]))
+        delay[i] = at.scale[i] * value
+        slope[i] = at.scale[i] * rise * at.unit[i] / at.capacity[i]
+    return delay, slope
+
+
+@kernel
+def integral(at: Facilities, flow: Array) -> float:
+    """The sum over facilities of the delay's integral from no flow to ``flow``."""
+    total = 0.0
+    for i in range(flow.size):
+        upper = _area(at.function[i], at.alpha[i], at.beta[i], _ratio(at, i, flow[i]))
+        lower = _area(at.function[i], at.alpha[i], at.beta[i], _ratio(at, i, 0.0))
+        total += at.scale[i] * at.capacity[i] / at.unit[i] * (upper - lower)
+    return total
+
+
+@kernel
+def divergence(at: Facilities, start: Array, end: Array) -> float:
+    """The sum over facilities of the integral of delay(s) - delay(start) from ``start`` to ``end``."""
+    total = 0.0
+    for i in range(start.size):
+        function, alpha, beta = at.function[i], at.alpha[i], at.beta[i]
+        x, y = _ratio(at, i, start[i]), _ratio(at, i, end[i])
+        base = _shape(function, alpha, beta, x)[0]
+        if abs(y - x) < 1e-3 * x + 1e-7:  # Simpson's rule, where the closed form would cancel
+            middle = _shape(function, alpha, beta, 0.5 * (x + y))[0]
+            area = (y - x) * (4.0 * (middle - base) + _shape(function, alpha, beta, y)[0] - base) / 6.0
+        else:
+            area = _area(function, alpha, beta, y) - _area(function, alpha, beta, x) - base * (y - x)
+        total += at.scale[i] * at.capacity[i] / at.unit[i] * abs(area)
+    return total
+
+
+@kernel
+def _crossing(function: int, alpha: float, beta: float, level: float, weight: float, low: float, x: float) -> float:
+    """Solve x + weight * shape(x) = level for x >= low, by Newton's method inside a bracket."""
+    high = level - weight * _shape(function, alpha, beta, low)[0]
+    if high <= low:
+        return low
+    x = min(max(x, low), high)
+    stride = np.inf
+    for _ in range(200):
+        value, rise = _shape(function, alpha, beta, x)
+        error = x + weight * value - level
+        if error > 0.0:
+            high = x
+        else:
+            low = x
+        step = error / (1.0 + weight * rise)
+        if abs(step) <= 1e-9 * x:
+            return x - step
+        if not low <= x - step <= high or abs(step) > 0.5 * stride:
+            step = x - (math.sqrt(low * high) if low > 0.0 else 0.25 * high)
+        stride = abs(step)
+        x -= step
+    return x
+
+
+@threaded
+def project(at: Facilities, flow: Array, delay: Array, weight: Array, guess: Array) -> Array:
+    """Bring points (flow, delay) onto the delay curves, along lines of slope -1 / weight.
+
+    Returns g >= 0 with g + weight * delay(g) = flow + weight * delay. This is the proximal
+    step of the conjugate of the delay's integral, taken in flow space.
+    """
+    result = np.empty(flow.size)
+    function, scale, alpha, beta, capacity, preload, unit = at[:7]
+    for i in prange(flow.size):
+        per_flow, empty = unit[i] / capacity[i], preload[i] / capacity[i]
+        level = empty + per_flow * (flow[i] + weight[i] * delay[i])
+        steepness = per_flow * weight[i] * scale[i]
+        x = _crossing(function[i], alpha[i], beta[i], level, steepness, empty, empty + per_flow * guess[i])
+        result[i] = max(x - empty, 0.0) / per_flow
+    return result

@@ -1,0 +1,82 @@
+"""Runs the solver for a user: threads, progress, and the warnings that every run can give."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+from ..errors import ConvergenceWarning, InputWarning
+from .equilibrium import Equilibrium, Report
+from .hierarchy import ByLevel, Hierarchy
+from .jit import Array
+from .problem import Level
+from .settings import Settings
+
+Progress = bool | Callable[[dict[str, float]], None]
+_REAL_LOOPS = 0.05
+
+
+def warn(message: str, category: type[Warning] = InputWarning) -> None:
+    warnings.warn(message, category, stacklevel=3)
+
+
+@contextmanager
+def reporter(progress: Progress) -> Iterator[Report]:
+    """A function that takes each row of the history: the user's own, a progress bar, or nothing."""
+    if callable(progress):
+        yield progress
+        return
+    if not progress:
+        yield lambda row: None
+        return
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
+    with tqdm(total=1.0, desc="Building routes", bar_format=layout, leave=False) as bar:
+
+        def show(row: dict[str, float]) -> None:
+            bar.set_description_str(f"Iteration {row['iteration']}, gap {row['gap']:.1e}", refresh=False)
+            bar.update(max(row["progress"] - bar.n, 0.0))
+
+        yield show
+
+
+def gamma_warnings(levels: list[Level]) -> Iterator[str]:
+    for level in levels:
+        for legs in level.legs:
+            if legs.level.gamma > level.gamma:
+                yield (
+                    f"Layer '{legs.level.name}' has a larger gamma ({legs.level.gamma:g}) than '{level.name}' above it "
+                    f"({level.gamma:g}). The equilibrium exists, but is not consistent with random-utility theory."
+                )
+
+
+def final_flows(hierarchy: Hierarchy, trips: list[Array]) -> tuple[ByLevel, list[str]]:
+    """Every level's link flows, and warnings about walks that go round in circles."""
+    notes = []
+
+    def inspect(level: Level, demand: Array) -> None:
+        if (share := hierarchy.route_set(level).looping_share(demand)) > _REAL_LOOPS:
+            notes.append(
+                f"About {share:.0%} of the trips in layer '{level.name}' go round a loop. "
+                "Lower gamma or max_links, or use EfficientRoutes."
+            )
+
+    return hierarchy.flows(trips, inspect), notes
+
+
+def warn_if_short(end: Equilibrium, settings: Settings) -> None:
+    if end.converged:
+        return
+    short = [
+        f"{name} is {value:.2g}, not {target:.2g}"
+        for name, value, target in (
+            ("gap", end.point.gap, settings.gap),
+            ("missed_cost", end.missed_cost, settings.missed_cost),
+        )
+        if not value <= target
+    ]
+    iterations = int(end.history["iteration"].iloc[-1])
+    advice = "Raise max_iterations." if iterations >= settings.iteration_limit else "More iterations would not help."
+    warn(f"Not converged after {iterations} iterations: {' and '.join(short)}. {advice}", ConvergenceWarning)

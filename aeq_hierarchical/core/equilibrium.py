@@ -1,0 +1,182 @@
+"""Solves, reorders the routes and solves again, until both the gap and the missed cost are small."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .hierarchy import Hierarchy
+from .jit import Array
+from .problem import Level
+from .routes.route_set import Missed
+from .settings import Settings
+from .solvers.certificate import Point, evaluate, residual
+from .solvers.newton import newton
+from .solvers.primal_dual import primal_dual
+from .warm import WarmStart
+
+Report = Callable[[dict[str, float]], None]
+
+_ROUGH_GAP = 0.03  # enough to tell which routes are missing at first
+_EASY_GAMMA = 0.1  # as a part of the mean time per trip: Newton's full steps work at this gamma
+_REAL_SHARES = (0.05, 0.2, 0.5, 1.0, 1.0, 1.0, 1.0, 1.0)  # one more on each round that fails to help
+_MAX_ROUNDS = 60
+_SMALL = 500  # arcs: a problem this small takes no time to solve to the last digit
+_COLUMNS = ("iteration", "round", "seconds", "sweeps", "least_gamma", "objective", "gap", "averaged_gap", "missed_cost")
+
+
+@dataclass
+class Equilibrium:
+    """The end of a run. The hierarchy holds the choices made at ``point``."""
+
+    hierarchy: Hierarchy
+    point: Point
+    missed_cost: float
+    residual: float
+    converged: bool
+    history: pd.DataFrame
+
+    def warm_start(self) -> WarmStart:
+        hierarchy = self.hierarchy
+        routes = {level: hierarchy.route_set(level) for level in hierarchy.reorderable()}
+        return WarmStart.of(hierarchy.facilities, self.point.assumed, routes)
+
+
+def equilibrate(
+    hierarchy: Hierarchy, settings: Settings, warm: WarmStart | None, report: Report, started: float
+) -> Equilibrium:
+    """``started`` is the performance counter from which the history counts its seconds."""
+    return _Run(hierarchy, settings, report, started).finish(warm)
+
+
+class _Run:
+    """The state of one run. ``point`` is always the hierarchy's last loading."""
+
+    def __init__(self, hierarchy: Hierarchy, settings: Settings, report: Report, started: float) -> None:
+        self.hierarchy, self.settings, self.report, self.started = hierarchy, settings, report, started
+        self.trips = sum(float(rows.sum()) for rows in hierarchy.assigned) or 1.0
+        self.iterations, self.round = 0, 0
+        self.rows: list[dict[str, float]] = []
+
+    def finish(self, warm: WarmStart | None) -> Equilibrium:
+        hierarchy, settings = self.hierarchy, self.settings
+        self.begin(warm.flows(hierarchy.facilities) if warm else np.zeros(hierarchy.facilities.size))
+        if settings.method == "newton" and self.point.gap > _ROUGH_GAP:
+            self.ease_in(may_reorder=not warm)
+        missed = self.rounds(settings.gap if warm or not hierarchy.reorderable() else _ROUGH_GAP)
+        for level in hierarchy.levels:
+            hierarchy.route_set(level).unfocus()
+        converged = bool(self.point.gap <= settings.gap and missed <= settings.missed_cost)
+        history = pd.DataFrame(self.rows, columns=list(_COLUMNS))
+        return Equilibrium(hierarchy, self.point, missed, residual(hierarchy, self.point), converged, history)
+
+    def ease_in(self, may_reorder: bool) -> None:
+        """Where gamma is small beside the times, solve roughly at larger ones, each a third of the last."""
+        hierarchy, own = self.hierarchy, float(self.hierarchy.facility_gammas().min())
+        gamma, rising, least = _EASY_GAMMA * self.mean_time, True, np.inf
+        while gamma > 1.5 * own and not self.exhausted:
+            hierarchy.least_gamma = gamma
+            self.begin(self.point.assumed)
+            target = max(min(_ROUGH_GAP, 0.1 * gamma / self.mean_time), self.settings.gap)
+            too_slow = 3 * gamma / _EASY_GAMMA if rising else np.inf
+            self.solve(target, too_slow)
+            if self.mean_time > too_slow:  # congestion has made the times much longer than they first seemed
+                gamma = _EASY_GAMMA * self.mean_time
+                continue
+            missed, worst = self.measure(sampled=True) if may_reorder else ({}, 0.0)
+            wanted = max(self.settings.missed_cost, 0.3 * target, 0.05 * gamma / self.mean_time)
+            if wanted < worst < 0.8 * least:
+                self.reorder(missed, wanted, 0)
+                least = worst
+            else:
+                gamma, rising = gamma / 3, False
+        if hierarchy.least_gamma:
+            hierarchy.least_gamma = 0.0
+            self.begin(self.point.assumed)
+
+    def rounds(self, target: float) -> float:
+        """Solve no more exactly than the routes deserve, and reorder them while that helps.
+
+        Returns the missed cost.
+        """
+        settings, setbacks, least = self.settings, 0, np.inf
+        while True:
+            final = target <= settings.gap
+            self.solve(self.final_gap if final else target)
+            final = final or self.exhausted
+            missed, worst = self.measure(sampled=not final and not setbacks)
+
+            # Before the last solve, leave a margin for what it will change.
+            wanted = settings.missed_cost if final else max(0.5 * settings.missed_cost, 0.3 * target)
+            given_up = self.exhausted or setbacks == len(_REAL_SHARES) - 1 or self.round >= _MAX_ROUNDS
+            if worst > wanted and not given_up:
+                setbacks += worst > 0.8 * least
+                least = min(least, worst)
+                self.reorder(missed, wanted, setbacks)
+                self.begin(self.point.assumed)
+                target = 0.1 * worst if final else min(target, 0.1 * worst)
+            elif final:
+                return worst
+            elif given_up or target <= settings.missed_cost:
+                target = settings.gap
+            else:
+                target = 0.3 * max(worst, 0.5 * settings.missed_cost)
+
+    def measure(self, sampled: bool) -> tuple[dict[Level, Missed], float]:
+        missed = {level: self.hierarchy.missed_cost(level, sampled) for level in self.hierarchy.reorderable()}
+        worst = self.rows[-1]["missed_cost"] = max((own.total for own in missed.values()), default=0.0)
+        return missed, worst
+
+    def reorder(self, missed: dict[Level, Missed], wanted: float, setbacks: int) -> None:
+        """After a setback, hold fewer links in place, and renew fewer origins so that they do not overshoot."""
+        for level, own in missed.items():
+            if own.total > wanted:
+                origins = own.worst_origins(max(0.3 * wanted, 0.5 * own.total if setbacks else 0.0))
+                self.hierarchy.reorder(level, _REAL_SHARES[setbacks], origins)
+        self.round += 1
+
+    @property
+    def exhausted(self) -> bool:
+        return self.iterations >= self.settings.iteration_limit
+
+    @property
+    def mean_time(self) -> float:
+        return self.point.scale / self.trips or 1e-300
+
+    @property
+    def final_gap(self) -> float:
+        """The gap is quadratic in the errors, so squaring it makes a small problem's answers as exact as it."""
+        gap, arcs = self.settings.gap, sum(self.hierarchy.route_set(level).arcs for level in self.hierarchy.levels)
+        return min(gap, max(gap**2, 1e-16)) if self.settings.method == "newton" and arcs < _SMALL else gap
+
+    def begin(self, assumed: Array) -> None:
+        self.record(evaluate(self.hierarchy, assumed))
+
+    def solve(self, target: float, too_slow: float = np.inf) -> None:
+        """Iterate on the present routes until the gap meets the target, or the method stalls."""
+        if self.point.gap <= target or self.exhausted:
+            return
+        for point, averaged in self.iterates(target):
+            self.iterations += 1
+            self.record(point, averaged)
+            if point.gap <= target or self.exhausted or self.mean_time > too_slow:
+                return
+        evaluate(self.hierarchy, self.point.assumed)
+
+    def iterates(self, target: float) -> Iterator[tuple[Point, float]]:
+        if self.settings.method == "newton":
+            return ((point, np.nan) for point in newton(self.hierarchy, self.point, target))
+        return primal_dual(self.hierarchy, self.point)
+
+    def record(self, point: Point, averaged: float = np.nan) -> None:
+        self.point, hierarchy = point, self.hierarchy
+        counts = (self.iterations, self.round, time.perf_counter() - self.started, hierarchy.sweeps)
+        row = (*counts, hierarchy.least_gamma, point.objective, point.gap, averaged, np.nan)
+        self.rows.append(dict(zip(_COLUMNS, row, strict=True)))
+        done = math.log(min(max(point.gap, 1e-300), 1.0)) / math.log(min(max(self.settings.gap, 1e-300), 0.5))
+        self.report({**self.rows[-1], "progress": min(abs(done), 1.0)})

@@ -1,0 +1,225 @@
+"""Layers given as tables of links, and their reduction to the general problem."""
+
+from __future__ import annotations
+
+import graphlib
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import Faults, InputError, suggest
+from .delays import Facilities
+from .graph import Graph
+from .jit import Array
+from .problem import Demand, Legs, Level, Problem, keys_of, one_each
+from .routes.rules import EfficientRoutes, Walks
+from .vdf import PARAMETERS, congestion
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A directed graph on which travellers choose routes by logit.
+
+    Args:
+        name: What legs call this layer in their ``via`` column.
+        links: One row per direction, with ``a_node``, ``b_node`` and ``time``. Optional columns,
+            where NaN means absent: ``capacity`` and the parameters of ``vdf``; ``cost``, fixed
+            and in minutes; ``via``, the deeper layer of a leg, with ``via_a_node`` and
+            ``via_b_node`` if its ends there are not the link's own.
+        gamma: The logit scale, in minutes.
+        centroids: Nodes that routes cannot pass through.
+        routes: Which routes are considered.
+        vdf: "bpr", "bpr2" or "conical" (columns ``alpha``, ``beta``), "inrets" (``alpha``) or
+            "akcelik" (``alpha``, ``tau``, ``length``).
+    """
+
+    name: str
+    links: pd.DataFrame = field(repr=False)
+    gamma: float
+    _: KW_ONLY
+    centroids: Collection[int] = field(default=(), repr=False)
+    routes: EfficientRoutes | Walks = field(default_factory=EfficientRoutes)
+    vdf: str = "bpr"
+
+    def __post_init__(self) -> None:
+        faults, where = Faults(), f"Layer '{self.name}'"
+        if not (isinstance(self.gamma, Real) and 0 < float(self.gamma) < math.inf):
+            faults.add(f"{where}: gamma must be a positive number of minutes, not {self.gamma!r}.")
+        if not isinstance(self.links, pd.DataFrame):
+            faults.add(f"{where}: links must be a DataFrame.")
+        if not isinstance(self.routes, EfficientRoutes | Walks):
+            faults.add(f"{where}: routes must be EfficientRoutes() or Walks(max_links).")
+        if str(self.vdf).lower() not in PARAMETERS:
+            faults.add(f"{where}: there is no vdf '{self.vdf}'. {suggest(self.vdf, PARAMETERS)}")
+        faults.raise_any()
+
+
+class Reduced(NamedTuple):
+    """A layer as a level. Its links are sorted, so that the order of the rows cannot matter."""
+
+    level: Level
+    rows: Array  # the table's row of each link
+    time: Array  # constant time of each link
+
+
+def reduce_layers(layers: Sequence[Layer], demand: pd.DataFrame) -> tuple[Problem, dict[str, Reduced]]:
+    """Check layers and demand, and state them as a problem."""
+    if not layers or not all(isinstance(layer, Layer) for layer in layers):
+        raise InputError("layers must be a list of Layer objects, with the one that the demand enters first.")
+    faults, names = Faults(), [layer.name for layer in layers]
+    faults.where(pd.Index(names).duplicated(), names, "More than one layer is named {}. Rename one.")
+    tables = {}
+    for layer in layers:
+        with faults.gathering():
+            tables[layer.name] = _read_links(layer, names)
+    with faults.gathering():
+        origin, destination, trips = _read_demand(demand, layers[0].name, tables.get(layers[0].name))
+    with faults.gathering():
+        order = deepest_first({name: list(table.legs) for name, table in tables.items()})
+    for name, table in tables.items():
+        _check_leg_ends(name, table, tables, faults)
+    faults.raise_any()
+
+    reduced: dict[str, Reduced] = {}
+    used = 0
+    for name in order:
+        layer, table = layers[names.index(name)], tables[name]
+        count = table.facilities.size
+        legs = [Legs(reduced[via].level, *ends) for via, ends in table.legs.items()]
+        usage = one_each(table.congestible, np.arange(count), (table.rows.size, count))
+        cost, span = table.time + table.cost, slice(used, used + count)
+        level = Level(name, float(layer.gamma), table.graph, cost, table.key, layer.routes, legs, usage, span)
+        reduced[name] = Reduced(level, table.rows, table.time)
+        used += count
+    facilities = Facilities.join([tables[name].facilities for name in order])
+    return Problem([Demand(reduced[names[0]].level, origin, destination, trips)], facilities), reduced
+
+
+def deepest_first(uses: Mapping[str, Collection[str]]) -> list[str]:
+    """Order layers so that each follows those it uses."""
+    try:
+        return list(graphlib.TopologicalSorter(uses).static_order())
+    except graphlib.CycleError as error:
+        circle = " -> ".join(reversed(error.args[1]))
+        raise InputError(f"Layers refer to each other in a circle: {circle}. Legs must lead downwards.") from None
+
+
+class _Links(NamedTuple):
+    rows: Array
+    labels: Array
+    graph: Graph
+    key: Array
+    time: Array
+    cost: Array
+    legs: dict[str, tuple[Array, Array, Array]]
+    congestible: Array
+    facilities: Facilities
+
+
+class _Columns:
+    """Reads the numeric columns of a user's table, in any letter case and even if stored as text."""
+
+    def __init__(self, table: pd.DataFrame, what: str, row: str, required: Sequence[str]) -> None:
+        self.table = table.rename(columns=lambda name: str(name).lower())
+        self.labels = table.index.to_numpy()
+        self.where = f"{what}, {row} {{}}"
+        self.faults = Faults()
+        for name in required:
+            if name not in self.table:
+                self.faults.add(f"{what} needs a column '{name}'. It has: {', '.join(map(str, table.columns))}.")
+        for name in self.table.columns[self.table.columns.duplicated()]:
+            self.faults.add(f"{what} has more than one column '{name}'.")
+        self.faults.raise_any()
+
+    def refuse(self, wrong: Array, problem: str) -> None:
+        self.faults.where(wrong, self.labels, f"{self.where}: {problem}")
+
+    def numbers(self, name: str) -> Array:
+        if name not in self.table:
+            return np.full(len(self.table), np.nan)
+        values = pd.to_numeric(self.table[name], errors="coerce").to_numpy(float, na_value=np.nan)
+        self.refuse(np.isnan(values) & self.table[name].notna().to_numpy(), f"{name} is not a number.")
+        return values
+
+    def ids(self, name: str, default: Array | None = None) -> Array:
+        if name in self.table and self.table[name].dtype.kind in "iu" and not self.table[name].hasnans:
+            return self.table[name].to_numpy(np.int64)
+        values = self.numbers(name)
+        whole = np.isfinite(values) & (values == np.round(values))
+        self.refuse(~whole & ~(np.isnan(values) & (default is not None)), f"{name} must be a whole number.")
+        return np.where(whole, np.where(whole, values, 0).astype(np.int64), 0 if default is None else default)
+
+
+def _read_links(layer: Layer, names: Sequence[str]) -> _Links:
+    read = _Columns(layer.links, f"Layer '{layer.name}'", "link", ("a_node", "b_node", "time"))
+    function = layer.vdf.lower()
+    a_node, b_node = read.ids("a_node"), read.ids("b_node")
+    via_a, via_b = read.ids("via_a_node", a_node), read.ids("via_b_node", b_node)
+    via, deeper = np.full(a_node.size, -1), []
+    if "via" in read.table:
+        via, found = pd.factorize(read.table["via"].astype(object).replace("", None), sort=True)
+        deeper = list(found)
+    for code, name in enumerate(deeper):
+        if name not in names:
+            read.refuse(via == code, f"there is no layer '{name}'. {suggest(name, names)}")
+    time, capacity, cost = read.numbers("time"), read.numbers("capacity"), read.numbers("cost")
+    time, cost = np.where(np.isnan(time) & (via >= 0), 0.0, time), np.where(np.isnan(cost), 0.0, cost)
+    read.refuse(~np.isfinite(time) | (time < 0), "time is missing, negative or infinite. Give minutes, 0 or more.")
+    read.refuse(capacity <= 0, "capacity is zero or negative. Use NaN for a link that never congests.")
+    read.refuse(np.isinf(cost), "cost is infinite. Remove the link to close it.")
+    given = {name: read.numbers(name) for name in PARAMETERS[function]}
+
+    rows = np.lexsort((*given.values(), capacity, cost, time, via_b, via_a, via, b_node, a_node))
+    a_node, b_node, via, via_a, via_b = (column[rows] for column in (a_node, b_node, via, via_a, via_b))
+    key = keys_of(layer.name, a_node, b_node, keys_of([*deeper, ""])[via], via_a, via_b)
+    repeats = np.arange(key.size)  # tells parallel links apart
+    repeats[1:][key[1:] == key[:-1]] = 0
+    key = key + (np.arange(key.size) - np.maximum.accumulate(repeats)).astype(np.uint64)
+    given = {name: values[rows] for name, values in given.items()}
+    with read.faults.gathering():
+        time, congestible, facilities = congestion(
+            function, time[rows], capacity[rows], given, keys=key, names=read.labels[rows], where=read.where
+        )
+    centroids = pd.to_numeric(np.array(list(layer.centroids if layer.centroids is not None else ())), errors="coerce")
+    if np.isnan(centroids).any():
+        read.faults.add(f"Layer '{layer.name}': centroids must be node ids.")
+    read.faults.raise_any()
+    links = {name: np.flatnonzero(via == code) for code, name in enumerate(deeper)}
+    legs = {name: (chosen, via_a[chosen], via_b[chosen]) for name, chosen in links.items()}
+    graph = Graph(a_node, b_node, centroids)
+    return _Links(rows, read.labels[rows], graph, key, time, cost[rows], legs, congestible, facilities)
+
+
+def _check_leg_ends(name: str, table: _Links, tables: Mapping[str, _Links], faults: Faults) -> None:
+    for via, (links, origin, destination) in table.legs.items():
+        if via in tables:
+            for ends in (origin, destination):
+                unknown = (tables[via].graph.leaving(ends) < 0) & (origin != destination)
+                named = [
+                    f"{link} (node {end})"
+                    for link, end in zip(table.labels[links[unknown]], ends[unknown], strict=True)
+                ]
+                advice = "Set via_a_node and via_b_node to nodes of that layer."
+                faults.where(
+                    [True] * len(named), named, f"Layer '{name}', link {{}}: no such node in '{via}'. {advice}"
+                )
+
+
+def _read_demand(demand: pd.DataFrame, top: str, links: _Links | None) -> tuple[Array, Array, Array]:
+    if not isinstance(demand, pd.DataFrame):
+        raise InputError("demand must be a DataFrame with columns origin, destination and trips.")
+    read = _Columns(demand, "Demand", "row", ("origin", "destination", "trips"))
+    origin, destination, trips = read.ids("origin"), read.ids("destination"), read.numbers("trips")
+    wrong = np.flatnonzero(np.isinf(trips) | (trips < 0))
+    pairs = [f"{origin[row]} to {destination[row]}" for row in wrong]
+    read.faults.where([True] * len(pairs), pairs, "Demand from zone {} is negative or infinite.")
+    for zones in (origin, destination) if links else ():
+        unknown = links is not None and links.graph.leaving(zones) < 0
+        read.faults.where(unknown, zones, f"Demand: zone {{}} is not a node of the first layer, '{top}'.")
+    read.faults.raise_any()
+    return origin, destination, trips

@@ -1,0 +1,1 @@
+"""Route sets, stored as one acyclic graph per origin, and the kernels that sweep them."""

@@ -1,0 +1,259 @@
+"""The routes of one layer for all its origins, and the choices last made among them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..graph import Graph
+from ..jit import Array, thread_map
+from . import efficient, hessian, sweeps, walks
+from .bushes import Bushes, Pairs, Piece, join
+from .rules import EfficientRoutes, Walks
+from .shortest import best_and_shortest
+
+BYTES_PER_ARC = 52  # three indices, a share and most of a node's flow, and as much for the Hessian
+_BATCH = 512  # origins per kernel call: bounds the memory of a rebuild and the wait for Ctrl-C
+_TASK = 16  # origins per building task
+_MAX_LANES = 64
+_SAMPLE = 64  # origins that are enough to decide whether to reorder
+
+
+class Ordering(NamedTuple):
+    """One step in the making of a route set. Replaying the steps makes the same set again."""
+
+    cost: Array
+    gamma: float
+    real_share: float = 0.0
+    origins: Array | None = None  # the ids of those to reorder, if not all
+
+
+class Missed(NamedTuple):
+    """A layer's missed cost, as one part per origin."""
+
+    parts: Array
+    origins: Array | None  # their ids; None if they are a sample
+
+    @property
+    def total(self) -> float:
+        return float(self.parts.sum())
+
+    def worst_origins(self, remainder: float) -> Array | None:
+        """The fewest origins that account for all but ``remainder``; None for all."""
+        if self.origins is None:
+            return None
+        order = np.argsort(self.parts, kind="stable")
+        return self.origins[order[np.cumsum(self.parts[order]) > remainder]]
+
+
+@dataclass
+class _Batch:
+    pairs: Pairs
+    rows: slice  # of the layer's pairs
+    bushes: Bushes
+    share: Array
+    through: Array
+    forks: hessian.Forks | None = None
+
+    @classmethod
+    def around(cls, pairs: Pairs, rows: slice, bushes: Bushes) -> _Batch:
+        return cls(pairs, rows, bushes, np.empty(bushes.first_arc[-1]), np.empty(bushes.first_node[-1]))
+
+    @property
+    def lanes(self) -> int:
+        return min(_MAX_LANES, len(self.pairs.origin))
+
+
+_NO_BUSHES = Bushes(*[np.zeros(1, np.int64)] * 3, *[np.empty(0, np.uint32)] * 4)
+
+
+class RouteSet:
+    """Link arrays passed in have one entry per link of the graph, pair arrays one per pair."""
+
+    def __init__(self, graph: Graph, rule: EfficientRoutes | Walks, pairs: Pairs, is_open: Array) -> None:
+        self.graph, self.rule, self.pairs, self.is_open = graph, rule, pairs, is_open
+        self.orderings: list[Ordering] = []
+        self._star = graph.star(is_open)
+        self._link_head = graph.head.astype(np.uint32)
+        self._batches: list[_Batch] = []
+
+    @property
+    def reorderable(self) -> bool:
+        """Whether the order of the nodes leaves any link out."""
+        return isinstance(self.rule, EfficientRoutes) and self._star.exit_head.size < self._star.head.size
+
+    @property
+    def arcs(self) -> int:
+        return sum(batch.share.size for batch in self._batches)
+
+    def most_arcs(self) -> int:
+        """An upper bound on the size of the set."""
+        copies = self.rule.max_links if isinstance(self.rule, Walks) else 1
+        return len(self.pairs.origin) * self._star.head.size * int(copies)
+
+    def likely_arcs(self, cost: Array) -> int:
+        """The size of the set, estimated from a few origins."""
+        origins = len(self.pairs.origin)
+        if isinstance(self.rule, Walks) or not origins:
+            return self.most_arcs()
+        sample = np.linspace(0, origins - 1, min(origins, 32)).astype(int)
+        arc_cost, step = self._arc_cost(cost), Ordering(cost, 1.0)
+        pieces = thread_map(lambda i: self._piece(self.pairs.part(i, i + 1), arc_cost, step, None, 0), sample)
+        return int(np.mean([piece.tail.size for piece in pieces]) * origins)
+
+    # Building
+
+    def order(self, step: Ordering) -> None:
+        """Build the set, or reorder it. To reorder, ``choose`` must have run at the step's costs."""
+        arc_cost = self._arc_cost(step.cost)
+        for number, start in enumerate(range(0, len(self.pairs.origin), _BATCH)):
+            pairs = self.pairs.part(start, start + _BATCH)
+            rows = slice(self.pairs.first[start], self.pairs.first[start] + pairs.destination.size)
+            earlier = self._batches[number] if self.orderings else None
+            batch = _Batch.around(pairs, rows, self._bushes(pairs, arc_cost, step, earlier))
+            self._batches[number : number + 1] = [batch]
+        self.orderings.append(step)
+
+    def adopt(self, other: RouteSet) -> bool:
+        """Share the bushes of another set, if it has the same graph, rule and pairs."""
+        same = (
+            self.rule == other.rule
+            and self.graph.links == other.graph.links
+            and all(map(np.array_equal, (*self._star[:3], *self.pairs), (*other._star[:3], *other.pairs)))
+        )
+        if same:
+            self.orderings = list(other.orderings)
+            self._batches = [_Batch.around(batch.pairs, batch.rows, batch.bushes) for batch in other._batches]
+        return same
+
+    def _arc_cost(self, cost: Array) -> Array:
+        return np.maximum(cost[self._star.link], 0.0)
+
+    def _bushes(self, pairs: Pairs, arc_cost: Array, step: Ordering, earlier: _Batch | None) -> Bushes:
+        def task(start: int) -> Piece:
+            return self._piece(pairs.part(start, start + _TASK), arc_cost, step, earlier, start)
+
+        return join(thread_map(task, range(0, len(pairs.origin), _TASK)))
+
+    def _piece(self, pairs: Pairs, arc_cost: Array, step: Ordering, earlier: _Batch | None, start: int) -> Piece:
+        if isinstance(self.rule, Walks):
+            return walks.unroll(self._star, self.graph.links, int(self.rule.max_links), pairs)
+        bushes, share = (earlier.bushes, earlier.share) if earlier else (_NO_BUSHES, np.empty(0))
+        detour = float(self.rule.max_detour or np.inf)
+        renew = np.ones(pairs.origin.size, bool)
+        if step.origins is not None:
+            renew = np.isin(self.graph.id_of(pairs.origin), step.origins)
+        return efficient.grow(
+            self._star, self._link_head, arc_cost, detour, pairs, bushes, share, start, step.real_share, renew
+        )
+
+    # Sweeping
+
+    def choose(self, cost: Array, gamma: float) -> Array:
+        """Make the logit choices at these link costs, and return each pair's logsum."""
+        scaled = np.append(cost / gamma, 0.0)
+        with np.errstate(over="ignore"):
+            weight = np.exp(-scaled)
+        logsum = np.empty(self.pairs.destination.size)
+        for batch in self._batches:
+            sweeps.choose(batch.bushes, batch.lanes, scaled, weight, batch.share, logsum[batch.rows])
+        logsum *= gamma
+        return logsum
+
+    def load(self, demand: Array) -> Array:
+        """Link flows of a demand."""
+        flows = self._lane_totals()
+        for batch in self._batches:
+            sweeps.load(batch.bushes, batch.share, demand[batch.rows], batch.through, flows)
+        return flows.sum(axis=0)[:-1]
+
+    def average(self, value: Array) -> Array:
+        """Each pair's total of a link value, averaged over its routes; 0 if it has none."""
+        value, result = np.append(value, 0.0), np.empty(self.pairs.destination.size)
+        for batch in self._batches:
+            sweeps.average(batch.bushes, batch.lanes, batch.share, value, result[batch.rows])
+        return result
+
+    def focus(self, least: float, entered: bool) -> None:
+        """Prepare the two derivatives below at the last loading. ``entered``: legs lead into this layer."""
+        for batch in self._batches:
+            batch.forks = batch.forks or hessian.Forks.room_for(batch.bushes, entered)
+            hessian.focus(batch.bushes, batch.lanes, batch.share, batch.through, least, batch.forks)
+
+    def unfocus(self) -> None:
+        """Free the memory that the derivatives use."""
+        for batch in self._batches:
+            batch.forks = None
+
+    def logsum_change(self, cost: Array) -> Array:
+        """The change in logsums for a small change in link costs."""
+        cost, result = np.append(cost, 0.0), np.empty(self.pairs.destination.size)
+        for batch in self._batches:
+            assert batch.forks
+            hessian.logsum_change(batch.bushes, batch.lanes, batch.forks, cost, result[batch.rows])
+        return result
+
+    def flow_change(self, cost: Array, gamma: float, demand: Array) -> Array:
+        """The change in link flows for a small change in link costs and demand."""
+        scaled, flows = np.append(cost / gamma, 0.0), self._lane_totals()
+        for batch in self._batches:
+            assert batch.forks
+            hessian.flow_change(batch.bushes, batch.forks, scaled, demand[batch.rows], flows)
+        return flows.sum(axis=0)[:-1]
+
+    def chance(self, allowed: Array) -> Array:
+        """Each pair's probability of passing all its links, each passed with probability ``allowed``."""
+        result = np.empty(self.pairs.destination.size)
+        for batch, _, chance in self._conditioned(allowed):
+            result[batch.rows] = chance
+        return result
+
+    def load_given(self, allowed: Array, demand: Array) -> Array:
+        """Link flows of a demand that is known to pass all its links."""
+        flows = self._lane_totals()
+        for batch, share, _ in self._conditioned(allowed):
+            sweeps.load(batch.bushes, share, demand[batch.rows], np.empty_like(batch.through), flows)
+        return flows.sum(axis=0)[:-1]
+
+    def _conditioned(self, allowed: Array) -> Iterator[tuple[_Batch, Array, Array]]:
+        allowed = np.append(allowed, 1.0)
+        for batch in self._batches:
+            share, chance = np.empty_like(batch.share), np.empty(batch.pairs.destination.size)
+            sweeps.condition(batch.bushes, batch.share, allowed, share, chance)
+            yield batch, share, chance
+
+    def _lane_totals(self) -> Array:
+        """As many lanes as the work repays, a power of two so that threads get equal numbers."""
+        worth = min(self.arcs // (4 * self.graph.links + 4), _MAX_LANES)
+        return np.zeros((1 << max(worth.bit_length() - 1, 1), self.graph.links + 1))
+
+    # Checking
+
+    def missed_cost(self, cost: Array, demand: Array, sampled: bool) -> Missed:
+        """How much dearer the best routes in the set are than the shortest, for all origins or a sample."""
+        every = max(len(self.pairs.origin) // _SAMPLE, 1) if sampled else 1
+        cost = np.maximum(cost, 0.0)
+
+        def task(job: tuple[_Batch, Array]) -> Array:
+            batch, origins = job
+            trips = demand[batch.rows]
+            return best_and_shortest(self._star, self._link_head, cost, batch.pairs, batch.bushes, trips, origins)
+
+        jobs = []
+        for batch in self._batches:
+            origins = np.arange(0, len(batch.pairs.origin), every)
+            jobs += [(batch, origins[start : start + _TASK]) for start in range(0, origins.size, _TASK)]
+        best, shortest = np.concatenate([np.empty((0, 2)), *thread_map(task, jobs)]).T
+        parts = np.maximum(best - shortest, 0.0) / (shortest.sum() or best.sum() or 1.0)
+        return Missed(parts, self.graph.id_of(self.pairs.origin) if every == 1 else None)
+
+    def looping_share(self, demand: Array) -> float:
+        """The estimated share of trips that visit a node twice."""
+        if not isinstance(self.rule, Walks) or not demand.any():
+            return 0.0
+        tail, head = self.graph.tail, self.graph.head
+        looping = (walks.looping_trips(b.bushes, b.share, demand[b.rows], tail, head) for b in self._batches)
+        return sum(looping) / demand.sum()

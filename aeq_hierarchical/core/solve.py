@@ -1,0 +1,122 @@
+"""The equilibrium of layers given as tables."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from . import delays
+from .driver import Progress, final_flows, gamma_warnings, reporter, warn, warn_if_short
+from .equilibrium import equilibrate
+from .hierarchy import Hierarchy
+from .jit import using_threads
+from .layer import Layer, reduce_layers
+from .settings import Settings
+from .trips import account
+from .warm import WarmStart
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """An equilibrium.
+
+    Attributes:
+        links: By layer, on the input's index: ``flow``, and ``time`` at that flow without the
+            fixed cost. A leg's time includes the logsum of its trip, and is infinite if it is closed.
+        demand: On the demand's index: ``logsum`` (infinite without a route) and the trips ``assigned``.
+        trips: ``total``, which is ``assigned`` + ``intrazonal`` + ``unreachable``.
+        objective: The primal objective.
+        gap: The duality gap, relative to the time spent on congestible links.
+        residual: The relative difference between the times that were chosen on and those they cause.
+        missed_cost: How much dearer the best routes considered are than the true shortest paths.
+        converged: Whether ``gap`` and ``missed_cost`` met their targets.
+        history: One row per iteration, and one at the start of each round of routes.
+        warnings: What the run warned of in its input.
+    """
+
+    links: dict[str, pd.DataFrame] = field(repr=False)
+    demand: pd.DataFrame = field(repr=False)
+    trips: dict[str, float]
+    objective: float
+    gap: float
+    residual: float
+    missed_cost: float
+    converged: bool
+    history: pd.DataFrame = field(repr=False)
+    warnings: list[str] = field(repr=False)
+    _warm: WarmStart = field(repr=False)
+
+
+def solve(
+    layers: Sequence[Layer],
+    demand: pd.DataFrame,
+    *,
+    method: str = "newton",
+    gap: float = 1e-8,
+    missed_cost: float = 1e-3,
+    max_iterations: int | None = None,
+    threads: int | None = None,
+    unreachable: str = "warn",
+    warm_start: Result | None = None,
+    progress: Progress = False,
+) -> Result:
+    """Find the logit equilibrium of a hierarchy of layers (Dvurechensky, Gasnikov et al. 2016).
+
+    Args:
+        layers: The demand enters the first. The others may come in any order.
+        demand: ``origin``, ``destination`` and ``trips``.
+        method: "newton", or "primal-dual" for the paper's Algorithm 1.
+        gap: Target for the relative duality gap.
+        missed_cost: Routes are reordered until they miss no more than this part of the shortest cost.
+        max_iterations: Over all rounds; by default 1,000 for Newton and 20,000 for primal-dual.
+        threads: By default, one per core. The result does not depend on it.
+        unreachable: "warn" of trips that have no route, or "error".
+        warm_start: An earlier result, whose flows and routes are the starting point. Links are
+            matched by layer and end nodes, so they may have been edited, added or removed.
+        progress: True for a bar, or a function that is given each row of the history.
+
+    Raises:
+        InputError: With every fault found in the input.
+    """
+    settings = Settings(method, gap, missed_cost, max_iterations, threads, unreachable)
+    if not isinstance(warm_start, Result | None):
+        raise InputError(f"warm_start must be a result of solve(), not {type(warm_start).__name__}.")
+    layers = [layers] if isinstance(layers, Layer) else list(layers)
+    problem, reduced = reduce_layers(layers, demand)
+    trips, notes = problem.demands[0].trips, list(gamma_warnings([layer.level for layer in reduced.values()]))
+    if (empty := np.isnan(trips)).any():
+        notes.append(f"{empty.sum():,} rows of the demand are NaN, and count as no trips.")
+        trips = np.where(empty, 0.0, trips)
+        problem.demands[0] = problem.demands[0]._replace(trips=trips)
+
+    with using_threads(threads), reporter(progress) as report:
+        started = time.perf_counter()
+        warm = warm_start._warm if warm_start else None
+        hierarchy = Hierarchy(problem, warm)
+        totals, left_out = account(problem.demands, [trips], hierarchy.logsums(), unreachable)
+        end = equilibrate(hierarchy, settings, warm, report, started)
+        flows, loops = final_flows(hierarchy, hierarchy.assigned)
+
+    caused = delays.delay_and_slope(problem.facilities, end.point.loaded)[0]
+    links = {}
+    for layer in layers:
+        level, rows, constant = reduced[layer.name]
+        table = np.zeros((rows.size, 2))
+        table[rows, 1] = constant + level.delays(caused)
+        if level in flows:
+            table[rows, 0] = flows[level]
+            table[rows, 1] += hierarchy.leg_logsums(level)
+        links[layer.name] = pd.DataFrame(table, index=layer.links.index, columns=["flow", "time"])
+    by_row = pd.DataFrame({"logsum": hierarchy.logsums()[0], "assigned": hierarchy.assigned[0]}, index=demand.index)
+
+    notes += left_out + loops
+    for note in notes:
+        warn(note)
+    warn_if_short(end, settings)
+    figures = (end.point.objective, end.point.gap, end.residual, end.missed_cost, end.converged)
+    return Result(links, by_row, totals, *figures, end.history, notes, end.warm_start())

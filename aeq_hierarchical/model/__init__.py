@@ -1,0 +1,1 @@
+"""The model file, and the builders that turn it and a project into a problem."""

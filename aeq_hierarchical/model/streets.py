@@ -1,0 +1,214 @@
+"""Builds a network layer: the project's links that allow some modes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from ..core.delays import Facilities
+from ..core.graph import Graph
+from ..core.jit import Array
+from ..core.problem import Level, keys_of, one_each
+from ..core.routes.rules import EfficientRoutes, Walks
+from ..core.vdf import PARAMETERS, congestion
+from ..errors import Faults, InputError, suggest
+from ..project.network import Network
+from .link_values import LinkValues
+from .parts import Part, Payer, Remarks
+from .schema import NetworkLayer, Spec, Value
+from .structure import is_motorised, under
+
+_PLAUSIBLE_SPEEDS = {True: (10.0, 150.0), False: (2.5, 100.0)}  # km/h, by whether the layer is motorised
+
+
+def check_modes(network: Network, modes: str, key: str) -> None:
+    if unknown := [mode for mode in modes if mode not in network.modes]:
+        raise InputError(f"{key}: the project has no mode '{unknown[0]}'. {suggest(unknown[0], network.modes)}")
+
+
+class Streets:
+    """The directed links of one network layer, sorted by link id. Arrays have one entry for each."""
+
+    def __init__(self, name: str, model: Spec, network: Network, remarks: Remarks) -> None:
+        spec = model.layers[name]
+        assert isinstance(spec, NetworkLayer)
+        self.name, self.spec, self.network, self.motorised = name, spec, network, is_motorised(model, name)
+        self.where = f"layers.{name}"
+        self.rows, self.direction = self._directed_links(model)
+        self.read = LinkValues(network, self.rows, self.direction, remarks)
+        self.link_id = self.read.link_id
+        self.key = keys_of(self.link_id, self.direction)
+        a_node, b_node = (network.links[end].to_numpy()[self.rows] for end in ("a_node", "b_node"))
+        forward, centroids = self.direction == 1, network.centroids[: 0 if spec.through_centroids else None]
+        self.graph = Graph(np.where(forward, a_node, b_node), np.where(forward, b_node, a_node), centroids)
+
+        self._faults = Faults()
+        self._check_keys()
+        self.distance = self._value(Value(field="distance"), "distance", lambda v: v < 0, "is negative", remark=False)
+        self.time = self._times()
+        self.distance = np.nan_to_num(self.distance)
+        self.cost = np.nan_to_num(self._value(spec.cost, "cost", np.isinf, "is infinite"))
+        self.toll = np.nan_to_num(self._value(spec.toll, "toll", np.isinf, "is infinite"))
+        self.preload = np.nan_to_num(self._value(spec.preload, "preload", lambda v: v < 0, "is negative"))
+        self.capacity = self._value(spec.capacity, "capacity", lambda v: ~(v > 0), "is missing, zero or negative")
+        self.congestible, self.own = np.empty(0, np.int64), Facilities.join([])
+        with self._faults.gathering():
+            self._congestion()
+        self._faults.raise_any()
+        self._check_units(remarks)
+
+        # Set once all layers are known: which links use which of the problem's facilities.
+        self.facility = np.full(self.rows.size, -1)
+        self.span = slice(0, 0)
+
+    def _directed_links(self, model: Spec) -> tuple[Array, Array]:
+        network, links = self.network, self.network.links
+        check_modes(network, self.spec.modes, f"{self.where}.modes")
+        used = network.allowing(self.spec.modes) & (links["a_node"] != links["b_node"]).to_numpy()
+        users = [c.modes for c in model.classes.values() if self.name in under(model, c.layer)]
+        shared = any(isinstance(other, NetworkLayer) and other.congests == self.name for other in model.layers.values())
+        if self.motorised and users and all(users) and not shared:
+            used &= network.allowing("".join(modes or "" for modes in users))
+        if not used.any():
+            raise InputError(f"{self.where}.modes: no link allows '{self.spec.modes}' and the modes of a class.")
+        allowed = np.zeros(len(links)) if self.spec.both_directions else links["direction"].to_numpy()
+        rows, backward = np.nonzero(np.column_stack([used & (allowed >= 0), used & (allowed <= 0)]))
+        return rows, 1 - 2 * backward
+
+    def _check_keys(self) -> None:
+        spec = self.spec
+        if spec.time is None and spec.speed is None:
+            self._faults.add(f"{self.where} needs a time (minutes) or a speed (km/h).")
+        if spec.capacity is not None and spec.congests is not None:
+            self._faults.add(f"{self.where}: a layer that congests another has that layer's capacity. Remove its own.")
+        for name in ("vdf", "preload"):
+            if spec.capacity is None and getattr(spec, name) is not None:
+                self._faults.add(f"{self.where}.{name} has no effect without a capacity. Give one, or remove it.")
+
+    def _value(
+        self, value: Value | None, name: str, wrong: Callable[[Array], Array], problem: str, remark: bool = True
+    ) -> Array:
+        """A link value, with its faults noted. If it cannot be read at all, ones stand in for it."""
+        key, values = f"{self.where}.{name}", np.ones(self.rows.size)
+        with self._faults.gathering():
+            values = self.read.of(value, key, remark)
+            if value is not None:
+                advice = "Correct the field, or fill empty values with by_link_type or default."
+                self._faults.where(wrong(values), self.link_id, f"{key}, link {{}}: {name} {problem}. {advice}")
+        return values
+
+    def _times(self) -> Array:
+        """From ``time`` where it has a value, and otherwise from ``speed``."""
+        by_speed = self.spec.speed is not None
+        time = self._value(
+            self.spec.time,
+            "time",
+            lambda v: (v < 0) | np.isinf(v) | (np.isnan(v) & (not by_speed)),
+            "is missing or negative",
+        )
+        if not by_speed:
+            return time
+        empty = np.isnan(time)
+        speed = self._value(self.spec.speed, "speed", lambda v: empty & ~(v > 0), "is missing, zero or negative")
+        self._faults.where(empty & np.isnan(self.distance), self.link_id, "Link {}: distance is missing. Give metres.")
+        with np.errstate(all="ignore"):
+            return np.where(empty, 0.06 * self.distance / speed, time)
+
+    def _congestion(self) -> None:
+        if self.spec.capacity is None:
+            return
+        vdf, given = self.spec.vdf, {}
+        function = vdf.function if vdf else "bpr"
+        for name in PARAMETERS[function]:
+            value = getattr(vdf, name, None)
+            given[name] = self._value(value, f"vdf.{name}", np.isnan, "is missing")
+        self.time, self.congestible, self.own = congestion(
+            function,
+            self.time,
+            self.capacity,
+            given,
+            keys=keys_of(self.name, self.key),
+            names=self.link_id,
+            where=f"{self.where}.vdf, link {{}}",
+        )
+
+    def _check_units(self, remarks: Remarks) -> None:
+        low, high = _PLAUSIBLE_SPEEDS[self.motorised]
+        if self.typical_speed and not low <= self.typical_speed <= high:
+            remarks.warnings.append(
+                f"{self.where}: the median speed is {self.typical_speed:,.3g} km/h, which suggests a wrong unit. "
+                "Times are minutes, speeds km/h and distances metres; scale converts a field."
+            )
+
+    @cached_property
+    def typical_speed(self) -> float:
+        """The median in km/h, or 0 if no link has both a time and a distance."""
+        moving = (self.time > 0) & (self.distance > 0)
+        return float(np.median(0.06 * self.distance[moving] / self.time[moving])) if moving.any() else 0.0
+
+    def position(self, link_id: Array, direction: Array) -> Array:
+        """Where these directed links are in the layer; -1 for those that are not."""
+        return pd.Index(self.key).get_indexer(keys_of(np.asarray(link_id, np.int64), np.asarray(direction, np.int64)))
+
+    # Finding places on the layer
+
+    @cached_property
+    def minutes(self) -> sparse.csr_array:
+        """Free-flow times between adjacent nodes, for scipy's searches."""
+        least = pd.Series(self.time + 1e-12).groupby([self.graph.tail, self.graph.head]).min()
+        ends = tuple(least.index.get_level_values(i).to_numpy(np.int32) for i in (0, 1))
+        return sparse.csr_array((least.to_numpy(), ends), shape=(self.graph.nodes,) * 2)
+
+    def snap(self, points: gpd.GeoSeries, metres: float) -> tuple[Array, Array]:
+        """The nearest node to each point and its distance, which is infinite beyond ``metres``.
+
+        Nodes that are joined both ways to a zone are preferred, so that nothing lands on an island.
+        """
+        graph, centroids = self.graph, self.network.centroids[np.isin(self.network.centroids, self.graph.ids)]
+        joined = graph.entering(graph.ids.to_numpy()) == np.arange(len(graph.ids))
+        for times, sources in ((self.minutes, graph.leaving(centroids)), (self.minutes.T, graph.entering(centroids))):
+            if centroids.size:
+                joined &= np.isfinite(dijkstra(times, indices=sources, min_only=True))[: len(graph.ids)]
+        shapes = self.network.node_metres.reindex(graph.ids).to_numpy()
+        targets = points.to_crs(self.network.local_crs).to_numpy()
+        node, distance = np.zeros(len(points), np.int64), np.full(len(points), np.inf)
+        for candidates in (np.flatnonzero(joined), np.arange(len(graph.ids))):
+            left = np.flatnonzero(np.isinf(distance))
+            (found, nearest), apart = shapely.STRtree(shapes[candidates]).query_nearest(
+                targets[left], max_distance=metres, return_distance=True, all_matches=False
+            )
+            node[left[found]], distance[left[found]] = graph.ids[candidates[nearest]], apart
+        return node, distance
+
+    # As a class sees it
+
+    def load_factor(self, payer: Payer) -> float:
+        """The PCE that one of the class's trips puts on a link."""
+        return self.spec.pce * (payer.spec.pce / payer.spec.occupancy if self.motorised else 1.0)
+
+    def priced(self, payer: Payer) -> tuple[Array, Array]:
+        """Each link's fixed cost for a class, infinite where it may not go, and the money per trip."""
+        travellers, toll = payer.spec, self.toll
+        if self.motorised and travellers.toll is not None:
+            toll = np.nan_to_num(self.read.of(travellers.toll, f"classes.{payer.name}.toll"))
+        money = (toll + self.spec.price_per_km * self.distance / 1000) / (travellers.occupancy if self.motorised else 1)
+        cost = self.time + self.cost + payer.minutes(money, f"on layer '{self.name}'")
+        if self.motorised and travellers.modes is not None:
+            cost[~self.network.allowing(travellers.modes)[self.rows]] = np.inf
+        return cost, money
+
+    def part(self, title: str, cost: Array, money: Array, nodes: Array, walked: bool) -> Part:
+        links = np.flatnonzero(self.facility >= 0)
+        shape = (self.rows.size, self.span.stop - self.span.start)
+        usage = one_each(links, self.facility[links] - self.span.start, shape)
+        routes = Walks(self.spec.max_links) if self.spec.max_links else EfficientRoutes()
+        level = Level(title, self.spec.gamma, self.graph, cost, self.key, routes, [], usage, self.span)
+        values = {"time": self.time, "distance": self.distance, "money": money}
+        return Part(self.name, level, nodes, values | ({"walk": self.time} if walked else {}))

@@ -1,0 +1,114 @@
+"""How a model's layers, hubs and classes refer to each other."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from ..core.layer import deepest_first
+from ..errors import Faults, suggest
+from .schema import AnyLayer, ChoiceLayer, NetworkLayer, Spec, TransitLayer
+
+#: Stands for the zones among the names of hubs.
+ZONES = ""
+
+
+def slug(*names: str) -> str:
+    """Names as they appear in columns and matrix cores."""
+    return "_".join(re.sub(r"\W+", "_", name.lower()).strip("_") or "x" for name in names)
+
+
+def used_by(layer: AnyLayer) -> list[str]:
+    """The layers that a layer's legs enter."""
+    if isinstance(layer, ChoiceLayer):
+        return list(dict.fromkeys(leg for option in layer.alternatives.values() for leg in option.legs[::2]))
+    return [layer.access] if isinstance(layer, TransitLayer) else []
+
+
+def under(model: Spec, *tops: str) -> list[str]:
+    """These layers and all that they use."""
+    found = dict.fromkeys(top for top in tops if top in model.layers)
+    queue = list(found)
+    for name in queue:
+        new = [used for used in used_by(model.layers[name]) if used in model.layers and used not in found]
+        found.update(dict.fromkeys(new))
+        queue += new
+    return queue
+
+
+def is_motorised(model: Spec, name: str) -> bool:
+    """Whether a class's PCE, occupancy, toll and modes apply on a layer."""
+    layer = model.layers[name]
+    if not isinstance(layer, NetworkLayer):
+        return False
+    if layer.motorised is not None:
+        return layer.motorised
+    walked = any(isinstance(other, TransitLayer) and other.access == name for other in model.layers.values())
+    return not walked and ("c" in layer.modes and layer.capacity is not None or not set(layer.modes) & set("wb"))
+
+
+def terminals(model: Spec, order: list[str]) -> tuple[dict[str, set[str]], dict[str, set[str]]]:
+    """Where the trips of each layer can start, and where they can end: at ZONES, or at which hubs."""
+    starts: dict[str, set[str]] = {name: set() for name in order}
+    ends: dict[str, set[str]] = {name: set() for name in order}
+    for travellers in model.classes.values():
+        starts[travellers.layer].add(ZONES)
+        ends[travellers.layer].add(ZONES)
+    for name in reversed(order):
+        layer = model.layers[name]
+        chains = [option.legs for option in layer.alternatives.values()] if isinstance(layer, ChoiceLayer) else []
+        for legs in [[layer.access]] if isinstance(layer, TransitLayer) else chains:
+            for i in range(0, len(legs), 2):
+                starts[legs[i]] |= {legs[i - 1]} if i else starts[name]
+                ends[legs[i]] |= {legs[i + 1]} if i + 1 < len(legs) else ends[name]
+    return starts, ends
+
+
+def check_structure(model: Spec) -> list[str]:
+    """Check every reference, and return the layers in use, deepest first."""
+    faults = Faults()
+    for fault in _broken_references(model):
+        faults.add(fault)
+    with faults.gathering():
+        order = deepest_first({name: used_by(layer) for name, layer in model.layers.items()})
+    for what, names in (("layers", model.layers), ("classes", model.classes)):
+        _check_distinct(what, list(names), faults)
+    for name, layer in model.layers.items():
+        if isinstance(layer, ChoiceLayer):
+            _check_distinct(f"layers.{name}.alternatives", list(layer.alternatives), faults)
+    faults.raise_any()
+    needed = under(model, *(travellers.layer for travellers in model.classes.values()))
+    return [name for name in order if name in needed]
+
+
+def _check_distinct(where: str, names: list[str], faults: Faults) -> None:
+    slugs = [slug(name) for name in names]
+    clashing = [slugs.count(short) > 1 for short in slugs]
+    faults.where(clashing, names, f"{where}: {{}} would give the same column names. Rename one.")
+
+
+def _broken_references(model: Spec) -> Iterator[str]:
+    networks = {name: layer for name, layer in model.layers.items() if isinstance(layer, NetworkLayer)}
+    for name, travellers in model.classes.items():
+        if travellers.layer not in model.layers:
+            yield f"classes.{name}.layer: there is no layer '{travellers.layer}'. {suggest(travellers.layer, model.layers)}"
+    for name, layer in model.layers.items():
+        where = f"layers.{name}"
+        if name in model.hubs:
+            yield f"{where}: a hub has the same name. Rename one."
+        if isinstance(layer, TransitLayer) and layer.access not in networks:
+            yield f"{where}.access: there is no network layer '{layer.access}'. {suggest(layer.access, networks)}"
+        if isinstance(layer, NetworkLayer) and layer.congests is not None:
+            owners = [other for other, road in networks.items() if road.capacity is not None and other != name]
+            if layer.congests not in owners:
+                yield f"{where}.congests: '{layer.congests}' is no other layer with a capacity. {suggest(layer.congests, owners)}"
+        for title, option in layer.alternatives.items() if isinstance(layer, ChoiceLayer) else ():
+            for i, leg in enumerate(option.legs):
+                kind, known = ("hub", model.hubs) if i % 2 else ("layer", model.layers)
+                if leg not in known:
+                    yield (
+                        f"{where}.alternatives.{title}.legs: there is no {kind} '{leg}' (layers and hubs take turns). "
+                        f"{suggest(leg, known)}"
+                    )
+            if len(option.legs) % 2 == 0:
+                yield f"{where}.alternatives.{title}.legs: must start and end with a layer, with hubs between layers."

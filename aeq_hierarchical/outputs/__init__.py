@@ -1,0 +1,1 @@
+"""Tables, skims, maps and reports made from an equilibrium."""

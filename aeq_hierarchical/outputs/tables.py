@@ -1,0 +1,163 @@
+"""Loaded links, transit loads and hub occupancy, as tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..core.hierarchy import ByLevel
+from ..core.jit import Array
+from ..model.build import Built
+from ..model.choice import Chain
+from ..model.streets import Streets
+from ..model.structure import slug
+from ..model.transit import Transit
+from .skims import distinct
+
+
+class Loads:
+    """Tables made from each class's flows, in trips, and from the facilities' delays."""
+
+    def __init__(self, built: Built, flows: Mapping[str, ByLevel], delay: Array) -> None:
+        self.built, self.flows, self.delay = built, flows, delay
+        self.directed = self._directed()
+
+    def by_class(self, layer: str) -> dict[str, Array]:
+        """The link flows of the classes that can use a network or transit layer."""
+        classes = self.built.classes.items()
+        return {
+            name: self.flows[name][p.level] for name, c in classes for p in c.part.with_all_below() if p.layer == layer
+        }
+
+    # Network layers
+
+    def _directed(self) -> dict[str, pd.DataFrame]:
+        """For each network layer, one row per link and direction."""
+        layers = self.built.supply.streets
+        pce = {name: np.zeros(streets.rows.size) for name, streets in layers.items()}
+        for name, streets in layers.items():
+            for travellers, flow in self.by_class(name).items():
+                pce[name] += flow * streets.load_factor(self.built.classes[travellers].payer)
+
+        # Layers that congest the same road share its volume over capacity.
+        volume = {name: pce[name] + streets.preload for name, streets in layers.items()}
+        on_owner = {
+            n: layers[s.spec.congests].position(s.link_id, s.direction) for n, s in layers.items() if s.spec.congests
+        }
+        for name, position in on_owner.items():
+            volume[str(layers[name].spec.congests)][position[position >= 0]] += pce[name][position >= 0]
+        tables = {}
+        for name, streets in layers.items():
+            owner = layers[streets.spec.congests or name]
+            voc = np.append(volume[owner.name] / owner.capacity, np.nan)[on_owner.get(name, slice(-1))]
+            time = streets.time + np.append(self.delay, 0.0)[streets.facility]
+            columns = {"link_id": streets.link_id, "direction": streets.direction, "flow": pce[name], "time": time}
+            tables[name] = pd.DataFrame({**columns, "voc": voc, "preload": streets.preload})
+        return tables
+
+    def links(self) -> pd.DataFrame:
+        """One row per link of the project, with ``_ab`` and ``_ba`` columns."""
+        return pd.DataFrame(distinct(self._link_columns()))
+
+    def _link_columns(self) -> Iterator[tuple[str, Array]]:
+        yield "link_id", self.built.network.links["link_id"].to_numpy()
+        for name, streets in self.built.supply.streets.items():
+            table = self.directed[name]
+            yield from both_ways(streets, slug(name), table["flow"].to_numpy())
+            for column in ("time", "voc", "preload") if streets.preload.any() else ("time", "voc"):
+                yield from both_ways(streets, slug(name, column), table[column].to_numpy(), is_flow=column == "preload")
+            for travellers, flow in self.by_class(name).items():
+                yield from both_ways(streets, slug(travellers, name), flow)
+
+    # Transit
+
+    def transit(self) -> dict[str, pd.DataFrame]:
+        """Segments, stops and lines of all transit layers. Segments keep their ``geometry``, and so do stops."""
+        layers = [self._transit(name, transit) for name, transit in self.built.supply.transit.items()]
+        return {
+            name: pd.concat([layer[name] for layer in layers], ignore_index=True)
+            for name in (layers[0] if layers else ())
+        }
+
+    def _transit(self, name: str, transit: Transit) -> dict[str, pd.DataFrame]:
+        calls = transit.calls.join(transit.patterns[["agency", "route", "line"]], on="pattern_id")
+        calls = calls.assign(layer=name, boardings=0.0, alightings=0.0, passengers=0.0)
+        own = {}
+        for travellers, flow in self.by_class(name).items():
+            on, off = transit.sections.at_calls(flow, len(calls))
+            aboard = pd.Series(on - off).groupby(calls["pattern_id"]).cumsum().clip(lower=0.0)
+            own[slug(travellers, "passengers")] = aboard
+            calls[["boardings", "alightings", "passengers"]] += np.column_stack([on, off, aboard])
+        calls = calls.assign(
+            from_stop=calls["stop_id"],
+            to_stop=calls.groupby("pattern_id")["stop_id"].shift(-1),
+            time=transit.segment_time,
+            vehicles=transit.vehicles,
+            capacity=transit.segment_capacity,
+            load_factor=calls["passengers"] / np.where(transit.segment_capacity > 0, transit.segment_capacity, np.nan),
+            passenger_km=calls["passengers"] * calls["distance"] / 1000,
+            geometry=calls["shape"],
+            **own,
+        )
+        described = [
+            "layer",
+            "agency",
+            "line",
+            "pattern_id",
+            "seq",
+            "from_stop",
+            "to_stop",
+            "distance",
+            "time",
+            "vehicles",
+        ]
+        segments = calls.dropna(subset="to_stop")[
+            [*described, "capacity", "passengers", "load_factor", *own, "geometry"]
+        ]
+
+        stops = pd.DataFrame(transit.stops).assign(layer=name, on_network=transit.reachable.astype(np.int64))
+        stops = stops.join(calls.groupby("stop_id")[["boardings", "alightings"]].sum()).reset_index()
+        stops = stops[["layer", "stop_id", "stop", "name", "on_network", "boardings", "alightings", "geometry"]]
+
+        by_line = ["agency", "route", "line"]
+        lines = transit.patterns.groupby(by_line).agg(name=("name", "first"), vehicles=("vehicles", "sum"))
+        loads = calls.groupby(by_line).agg(
+            boardings=("boardings", "sum"),
+            passenger_km=("passenger_km", "sum"),
+            peak_load_factor=("load_factor", "max"),
+        )
+        lines = lines.join(loads).reset_index()
+        lines.insert(0, "layer", name)
+        return {"transit_segments": segments, "stops": stops, "lines": lines}
+
+    # Hubs
+
+    def hubs(self) -> dict[str, pd.DataFrame]:
+        """The sites of all hubs, with their ``geometry``."""
+        hubs = self.built.supply.hubs
+        tables = {
+            name: pd.DataFrame(sites.table).assign(hub=name, trips=0.0, vehicles=0.0) for name, sites in hubs.items()
+        }
+        for name, travellers in self.built.classes.items():
+            for part in travellers.part.with_all_below():
+                for sites, links, factor in part.stays if isinstance(part, Chain) else ():
+                    tables[sites.name][["trips", "vehicles"]] += np.outer(
+                        self.flows[name][part.level][links], (1.0, factor)
+                    )
+        for name, table in tables.items():
+            table.loc[hubs[name].congestible, "time"] += self.delay[hubs[name].span]
+            table["occupancy"] = table["vehicles"] / table["capacity"]
+        columns = ["hub", "name", "trips", "vehicles", "capacity", "occupancy", "time", "price", "geometry"]
+        return {"hubs": pd.concat(tables.values(), ignore_index=True)[columns]} if tables else {}
+
+
+def both_ways(streets: Streets, name: str, values: Array, is_flow: bool = True) -> Iterator[tuple[str, Array]]:
+    """A value of a layer's directed links, as columns over all the project's links."""
+    table = np.full((2, len(streets.network.links)), 0.0 if is_flow else np.nan)
+    table[(streets.direction < 0).astype(int), streets.rows] = values
+    yield f"{name}_ab", table[0]
+    yield f"{name}_ba", table[1]
+    if is_flow:
+        yield f"{name}_tot", table.sum(axis=0)

@@ -1,0 +1,1 @@
+"""The only code that knows the files of an AequilibraE project. It needs no SpatiaLite."""

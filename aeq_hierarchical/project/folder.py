@@ -1,0 +1,137 @@
+"""Finds a project's files, and reads its tables with plain SQLite."""
+
+from __future__ import annotations
+
+import sqlite3
+import warnings
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+
+from ..errors import InputError, suggest
+
+_DATABASE = "project_database.sqlite"
+LOCK_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Folder:
+    """One scenario of a project."""
+
+    root: Path
+    scenario: str = "root"
+    opened: Any = None  # the user's aequilibrae.Project, if they gave one
+
+    @classmethod
+    def of(cls, project: Any, scenario: str | None = None) -> Folder:
+        """From an open ``aequilibrae.Project`` in its current scenario, or from a path."""
+        if isinstance(project, str | PathLike):
+            path = Path(project).expanduser().resolve()
+            path = path.parent if path.name == _DATABASE else path
+            if path.parent.name == "scenarios" and (path.parent.parent / _DATABASE).is_file():
+                folder = cls(path.parent.parent, scenario or path.name)
+            else:
+                folder = cls(path, scenario or "root")
+        elif getattr(project, "scenario", None) is not None:
+            folder = cls(Path(project.root_scenario.base_path).resolve(), scenario or project.scenario.name, project)
+        else:
+            raise InputError("project must be an open aequilibrae.Project, or the path of its folder.")
+        if not (folder.root / _DATABASE).is_file():
+            raise InputError(f"{folder.root} is not an AequilibraE project: it has no {_DATABASE}.")
+        if not folder.database.is_file():
+            known = ["root", *(path.parent.name for path in folder.root.glob(f"scenarios/*/{_DATABASE}"))]
+            raise InputError(f"There is no scenario '{folder.scenario}'. {suggest(folder.scenario, known)}")
+        return folder
+
+    @property
+    def path(self) -> Path:
+        return self.root if self.scenario == "root" else self.root / "scenarios" / self.scenario
+
+    @property
+    def database(self) -> Path:
+        return self.path / _DATABASE
+
+    @property
+    def transit_database(self) -> Path:
+        return self.path / "public_transport.sqlite"
+
+    @property
+    def results_database(self) -> Path:
+        return self.path / "results_database.sqlite"
+
+    @property
+    def matrices(self) -> Path:
+        return self.path / "matrices"
+
+    @property
+    def gis(self) -> Path:
+        return self.path / "gis"
+
+    def find(self, *names: str) -> Path | None:
+        """The first of these files that exists, in the scenario or else in the project."""
+        places = (base / name.replace("\\", "/") for base in (self.path, self.root) for name in names)
+        return next((path for path in places if path.is_file()), None)
+
+    def refresh(self) -> None:
+        """Let an open project see the records that were written behind its back."""
+        if getattr(self.opened, "scenario", None) is not None and self.opened.scenario.name == self.scenario:
+            self.opened.results.reload()
+            self.opened.matrices.reload()
+
+
+def quoted(name: str) -> str:
+    """A name as an SQL identifier. QGIS expressions quote their fields the same way."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+@contextmanager
+def reading(database: Path) -> Iterator[sqlite3.Connection]:
+    """A connection that cannot write, but lets SQLite undo a write that was cut short."""
+    try:
+        with closing(sqlite3.connect(database, timeout=LOCK_SECONDS)) as connection:
+            connection.text_factory = lambda raw: raw.decode("utf-8", "replace")
+            connection.execute("PRAGMA query_only = ON")
+            yield connection
+    except sqlite3.Error as error:
+        advice = " Save or discard any edits in QGIS, and try again." if "locked" in str(error) else ""
+        raise InputError(f"Cannot read {database}: {error}.{advice}") from None
+
+
+def read_table(database: Path, table: str, required: tuple[str, ...] = ()) -> pd.DataFrame:
+    """A table without its geometry, with lowercase columns and the row ids as its index.
+
+    A table that does not exist is empty, as older projects lack some.
+    """
+    names, rows = [], []
+    if database.is_file():
+        with reading(database) as connection:
+            described = connection.execute("SELECT name FROM pragma_table_info(?)", (table,))
+            names = [name for (name,) in described if name.lower() != "geometry"]
+            if names:
+                rows = connection.execute(
+                    f"SELECT rowid, {', '.join(map(quoted, names))} FROM {quoted(table)}"
+                ).fetchall()
+    columns = [name.lower() for name in names] or list(required)
+    if missing := [name for name in required if name not in columns]:
+        raise InputError(f"Table '{table}' of {database} has no field '{missing[0]}'.")
+    return pd.DataFrame.from_records(rows, columns=["", *columns]).set_index("").rename_axis(None)
+
+
+def read_geometry(database: Path, table: str, rows: pd.Index) -> gpd.GeoSeries:
+    """The shapes of the rows with these row ids, in longitude and latitude."""
+    if rows.empty:
+        return gpd.GeoSeries([], crs=4326)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # GDAL remarks on ids that overflow 32 bits
+            shapes = pyogrio.read_dataframe(database, layer=table, columns=[], fid_as_index=True).geometry
+    except (RuntimeError, AttributeError) as error:
+        raise InputError(f"Cannot read the geometry of '{table}' in {database}: {error}") from None
+    return (shapes.to_crs(4326) if shapes.crs else shapes.set_crs(4326)).reindex(rows)

@@ -1,0 +1,95 @@
+"""A project's links, nodes, zones and periods."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+
+from ..core.jit import Array
+from ..errors import Faults, InputError, suggest
+from .folder import Folder, read_geometry, read_table
+
+DAY = 86_400
+
+
+def numbers(column: pd.Series) -> tuple[Array, Array]:
+    """A field as floats, NaN where it is empty, and a mask of the values that are not numbers."""
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(float), np.zeros(len(column), bool)
+    text = column.astype(object).map(lambda value: value.strip() or None if isinstance(value, str) else value)
+    values = pd.to_numeric(text, errors="coerce").to_numpy(float, na_value=np.nan)
+    return values, np.isnan(values) & text.notna().to_numpy()
+
+
+class Network:
+    """Tables are sorted by id. Shapes are read when first needed, in the same order."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+        needed = ("link_id", "a_node", "b_node", "direction", "distance", "modes", "link_type")
+        links = read_table(folder.database, "links", needed)
+        if links.empty:
+            raise InputError(f"The project in {folder.path} has no links.")
+        faults = Faults()
+        for name in needed[:4]:
+            values = numbers(links[name])[0]
+            wrong = ~np.isin(values, (-1, 0, 1)) if name == "direction" else np.isnan(values)
+            faults.where(
+                wrong, links["link_id"], f"Link {{}}: {name} is missing or not valid. Correct it in the project."
+            )
+        faults.raise_any()
+        links = links.assign(**{name: pd.to_numeric(links[name]).astype(np.int64) for name in needed[:4]})
+        self.links = links.assign(modes=links["modes"].fillna("").astype(str)).sort_values("link_id")
+        nodes = read_table(folder.database, "nodes", ("node_id", "is_centroid"))
+        self.nodes = nodes.astype({"node_id": np.int64}).sort_values("node_id")
+        self.zones = read_table(folder.database, "zones", ("zone_id",)).astype({"zone_id": np.int64})
+        self.centroids: Array = self.nodes["node_id"].to_numpy()[numbers(self.nodes["is_centroid"])[0] == 1]
+        listed = read_table(folder.database, "modes", ("mode_id",))["mode_id"]
+        self.modes = sorted({*listed, *"".join(self.links["modes"].unique())})
+
+    def allowing(self, modes: str) -> Array:
+        """The links that allow any of these modes."""
+        codes, distinct = pd.factorize(self.links["modes"])
+        return np.array([not set(modes).isdisjoint(allowed) for allowed in distinct])[codes]
+
+    def period(self, period_id: int) -> tuple[float, float]:
+        """A period's start and end, in seconds after midnight."""
+        table = read_table(self.folder.database, "periods", ("period_id", "period_start", "period_end"))
+        periods = {1: (0.0, float(DAY))} | {
+            int(row["period_id"]): (float(row["period_start"]), float(row["period_end"])) for _, row in table.iterrows()
+        }
+        if period_id not in periods:
+            raise InputError(f"period: the project has no period {period_id}. {suggest(period_id, periods)}")
+        return periods[period_id]
+
+    @cached_property
+    def drives_on_left(self) -> bool:
+        about = read_table(self.folder.database, "about", ("infoname", "infovalue"))
+        sides = about.loc[about["infoname"] == "driving_side", "infovalue"]
+        return any(str(side).strip().lower().startswith("l") for side in sides)
+
+    @cached_property
+    def link_shapes(self) -> gpd.GeoSeries:
+        return read_geometry(self.folder.database, "links", self.links.index).set_axis(self.links["link_id"])
+
+    @cached_property
+    def node_shapes(self) -> gpd.GeoSeries:
+        return read_geometry(self.folder.database, "nodes", self.nodes.index).set_axis(self.nodes["node_id"])
+
+    @cached_property
+    def zone_shapes(self) -> gpd.GeoSeries:
+        return read_geometry(self.folder.database, "zones", self.zones.index).set_axis(self.zones["zone_id"])
+
+    @cached_property
+    def local_crs(self) -> pyproj.CRS:
+        """A projection in metres, centred on the network."""
+        lon, lat = np.nanmedian(self.node_shapes.x), np.nanmedian(self.node_shapes.y)
+        return pyproj.CRS(proj="aeqd", lon_0=lon, lat_0=lat, datum="WGS84")
+
+    @cached_property
+    def node_metres(self) -> gpd.GeoSeries:
+        return self.node_shapes.to_crs(self.local_crs)

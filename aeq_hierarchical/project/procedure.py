@@ -1,0 +1,91 @@
+"""Registers the run among a project's "Run procedures", leaving the user's own as they are."""
+
+from __future__ import annotations
+
+import os
+import re
+from importlib.util import find_spec
+from pathlib import Path
+
+import yaml
+
+from ..errors import InputError
+from ..text import read_text
+from .folder import Folder
+
+NAME = "hierarchical_equilibrium"
+
+# The import is inside the function: where this package is absent, the other procedures must still load.
+_FUNCTION = f'''
+
+def {NAME}(name="hierarchy", model="hierarchy.toml", overwrite=False):
+    """Solve mode and route choice together with aeq_hierarchical, and save the results under a name."""
+    from aequilibrae.context import get_active_project
+
+    import aeq_hierarchical
+
+    return aeq_hierarchical.run(get_active_project(), name=str(name), model=model, overwrite=overwrite).summary()
+'''
+_DEFAULTS = {"name": "hierarchy", "model": "hierarchy.toml", "overwrite": True}
+
+
+def aequilibrae_file(*parts: str) -> Path:
+    """A file of the installed AequilibraE, found without the slow import."""
+    spec = find_spec("aequilibrae")
+    if spec is None or spec.origin is None:
+        raise InputError("AequilibraE is not installed. Install it with: pip install aequilibrae")
+    return Path(spec.origin).parent.joinpath(*parts)
+
+
+def register(folder: Folder) -> None:
+    """Add the function, and then its entry: an entry without a function would break all the others."""
+    parameters = folder.path / "parameters.yml"
+    if parameters.is_file():
+        old = read_text(parameters)
+    else:
+        old = yaml.safe_dump({**yaml.safe_load(read_text(aequilibrae_file("parameters.yml"))), "run": None})
+    try:
+        new = _with_entry(old)
+    except (yaml.YAMLError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{parameters} is not a valid parameters file, so the run was not registered: {error}"
+        ) from None
+
+    module = folder.root / "run" / "__init__.py"
+    code = module.read_bytes() if module.is_file() else b'"""Run procedures of this project."""\n'
+    if not re.search(rf"^def {NAME}\b".encode(), code, re.MULTILINE):
+        module.parent.mkdir(exist_ok=True)
+        _replace(module, code + _line_ends(("" if code.endswith(b"\n") else "\n") + _FUNCTION, code))
+    if new != old:
+        _replace(parameters, _line_ends(new, parameters.read_bytes() if parameters.is_file() else b""))
+
+
+def _with_entry(text: str) -> str:
+    """Add the entry as text where that works, so that comments and layout survive."""
+    settings = yaml.safe_load(text) or {}
+    entries = settings.get("run") or {}
+    if NAME in entries:
+        return text
+    wanted = {**settings, "run": {**entries, NAME: _DEFAULTS}}
+    entry = yaml.safe_dump({NAME: _DEFAULTS}, sort_keys=False).splitlines(keepends=True)
+    heading = re.search(
+        r"^run:(?: *(?:null|~|\{\}))?( *#.*)? *\n(?=(?:\s*#.*\n|\s*\n)*( *))", text + "\n", re.MULTILINE
+    )
+    indent = (heading and heading[2]) or "  "
+    block = f"run:{(heading and heading[1]) or ''}\n" + "".join(indent + line for line in entry)
+    edited = text[: heading.start()] + block + text[heading.end() :] if heading else f"{text.rstrip()}\n{block}"
+    return (
+        edited
+        if yaml.safe_load(edited) == wanted and (heading or "run" not in settings)
+        else yaml.safe_dump(wanted, sort_keys=False)
+    )
+
+
+def _line_ends(text: str, like: bytes) -> bytes:
+    return (text.replace("\n", "\r\n") if b"\r\n" in like else text).encode()
+
+
+def _replace(path: Path, content: bytes) -> None:
+    draft = path.with_name(f"{path.name}.new")
+    draft.write_bytes(content)
+    os.replace(draft, path)

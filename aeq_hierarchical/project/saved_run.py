@@ -1,0 +1,112 @@
+"""The stored form of a run: its record, its tables, and an OMX file with its skims and solver state."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import openmatrix
+import pandas as pd
+
+from ..core.jit import Array
+from ..core.routes.route_set import Ordering
+from ..core.warm import WarmStart
+from ..errors import InputError, suggest
+from .folder import Folder, read_table
+from .matrices import matrix_records
+
+#: Raise this when the stored form changes, and teach SavedRun to read every earlier one.
+FORMAT_VERSION = 1
+PROCEDURE = "aeq_hierarchical"
+
+
+def reports(folder: Folder) -> dict[str, dict[str, Any]]:
+    """The report of each result table that this package wrote. Its ``run`` says which run it belongs to."""
+    records = read_table(folder.database, "results", ("table_name", "procedure", "procedure_report"))
+    found = {}
+    for name, text in records.loc[records["procedure"] == PROCEDURE, ["table_name", "procedure_report"]].to_numpy():
+        try:
+            found[name] = dict(json.loads(text))
+        except (ValueError, TypeError):
+            continue  # edited by hand, so no longer ours to replace
+    return found
+
+
+def write_skims(path: Path, zones: Array, cores: Mapping[str, Array], warm: WarmStart) -> None:
+    """The solver's state goes in a group of its own, which OMX readers pass over."""
+    # HDF5 can crash when a disk fills under it, so the file is made in memory and written whole.
+    with openmatrix.open_file(path, "w", driver="core", backing_store=False) as file:
+        file.create_mapping("main_index", zones)
+        for name, matrix in cores.items():
+            file[name] = matrix
+        state = file.create_group(PROCEDURE)
+        state.attrs["format_version"] = FORMAT_VERSION
+        state["facility_key"], state["volume"] = warm.facility_key, warm.volume
+        for number, (level, (key, steps)) in enumerate(warm.orderings.items()):
+            routes = state.create_group(f"routes/{number}")
+            routes.attrs["level"], routes["key"] = level, key
+            for place, step in enumerate(steps):
+                stored = routes.create_group(f"steps/{place}")
+                stored.attrs.update(gamma=step.gamma, real_share=step.real_share)
+                stored["cost"] = step.cost
+                if step.origins is not None:
+                    stored["origins"] = step.origins
+        file.flush()
+        path.write_bytes(file.id.get_file_image())
+
+
+@dataclass(frozen=True)
+class SavedRun:
+    folder: Folder
+    name: str
+    report: dict[str, Any]
+
+    @classmethod
+    def open(cls, folder: Folder, name: str) -> SavedRun:
+        runs = {table: report for table, report in reports(folder).items() if report.get("run") == table}
+        if name not in runs:
+            raise InputError(f"There is no saved run '{name}' in {folder.path}. {suggest(name, runs)}")
+        if runs[name]["format_version"] > FORMAT_VERSION:
+            raise InputError(f"Run '{name}' was saved by a later version. Upgrade aeq_hierarchical to open it.")
+        return cls(folder, name, runs[name])
+
+    def table(self, kind: str) -> pd.DataFrame:
+        table = read_table(self.folder.results_database, self.report["tables"][kind])
+        if table.columns.empty:
+            raise InputError(
+                f"Table '{self.report['tables'][kind]}' of run '{self.name}' has been deleted. Run it again."
+            )
+        return table.reset_index(drop=True)
+
+    def skim(self, core: str) -> pd.DataFrame:
+        with self._skims() as file:
+            zones = file.map_entries("main_index")
+            return pd.DataFrame(np.array(file[core]), index=zones, columns=zones)
+
+    def warm_start(self) -> WarmStart:
+        with self._skims() as file:
+            state, orderings = file[f"/{PROCEDURE}"], {}
+            for routes in state.get("routes", {}).values():
+                stored = [routes[f"steps/{place}"] for place in range(len(routes["steps"]))]
+                steps = [
+                    Ordering(
+                        s["cost"][:],
+                        s.attrs["gamma"],
+                        s.attrs["real_share"],
+                        s["origins"][:] if "origins" in s else None,
+                    )
+                    for s in stored
+                ]
+                orderings[routes.attrs["level"]] = (routes["key"][:], steps)
+            return WarmStart(state["facility_key"][:], state["volume"][:], orderings)
+
+    def _skims(self) -> Any:
+        path = matrix_records(self.folder).get(f"{self.name}_skims")
+        try:
+            return openmatrix.open_file(path or "")
+        except (OSError, ValueError):
+            raise InputError(f"The skims of run '{self.name}' are missing or unreadable. Run it again.") from None

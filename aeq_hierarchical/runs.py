@@ -1,0 +1,132 @@
+"""Solving a project."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numpy as np
+
+from .assignment import Assignment
+from .core.driver import Progress, reporter, warn, warn_if_short
+from .core.equilibrium import equilibrate
+from .core.hierarchy import Hierarchy
+from .core.jit import using_threads
+from .core.settings import Settings
+from .core.trips import account
+from .core.warm import WarmStart
+from .errors import Faults, InputError
+from .model.build import Built
+from .model.file import ModelSource, load_model
+from .project.folder import Folder
+from .project.network import Network
+from .project.ownership import check_name
+from .project.saved_run import SavedRun
+
+DEFAULT_NAME = "hierarchy"
+
+
+def assign(
+    project: Any,
+    model: ModelSource = None,
+    *,
+    scenario: str | None = None,
+    warm_start: Assignment | str | None = None,
+    progress: Progress | None = None,
+    **solver: Any,
+) -> Assignment:
+    """Solve a project's model. Nothing is written until the result is saved.
+
+    Args:
+        project: An open ``aequilibrae.Project``, or the path of its folder.
+        model: A path, a dictionary or a ``Model``; by default the project's ``hierarchy.toml``.
+        scenario: By default an open project's current scenario, or else the root.
+        warm_start: An earlier result, or the name of a saved run, to take flows and routes from.
+        progress: True for a bar, or a function that is given each row of the history.
+        **solver: Other keywords of ``solve``, in place of the model's ``[solver]`` keys.
+
+    Raises:
+        InputError: Before solving, with every fault found in the model and the project.
+    """
+    return _assign(Folder.of(project, scenario), model, warm_start, progress, solver, Faults())
+
+
+def run(
+    project: Any,
+    name: str = DEFAULT_NAME,
+    *,
+    model: ModelSource = None,
+    overwrite: bool = False,
+    scenario: str | None = None,
+    warm_start: Assignment | str | None = None,
+    progress: Progress | None = None,
+    **solver: Any,
+) -> Assignment:
+    """``assign``, then ``save``. The name is checked before solving.
+
+    Raises:
+        InputError: As ``assign`` does, and if the name cannot be used.
+        SaveError: If the save fails. Its ``result`` is the solved assignment, to be saved again.
+    """
+    folder, faults = Folder.of(project, scenario), Faults()
+    with faults.gathering():
+        check_name(folder, name, overwrite)
+    result = _assign(folder, model, warm_start, progress, solver, faults)
+    result.save(name, overwrite=overwrite)
+    return result
+
+
+def prepare(
+    folder: Folder, model: ModelSource, warm_start: Assignment | str | None, solver: dict[str, Any], faults: Faults
+) -> tuple[Built, WarmStart | None]:
+    """Read and check everything that a run needs."""
+    spec = load_model(model, folder, solver, faults)
+    with faults.gathering():
+        warm = _warm(folder, spec.solver.warm_start if warm_start is None else warm_start)
+    with faults.gathering(), using_threads(spec.solver.threads):
+        built = Built(spec, Network(folder), faults)
+    faults.raise_any()
+    return built, warm
+
+
+def count_trips(built: Built, hierarchy: Hierarchy) -> tuple[dict[str, float], list[str]]:
+    origin, destination = built.zones.repeat(built.zones.size), np.tile(built.zones, built.zones.size)
+    by_zone = [demand._replace(origin=origin, destination=destination) for demand in hierarchy.demands]
+    return account(
+        by_zone, [c.trips for c in built.classes.values()], hierarchy.logsums(), built.model.solver.unreachable
+    )
+
+
+def _warm(folder: Folder, source: Assignment | str | None) -> WarmStart | None:
+    if isinstance(source, Assignment):
+        return source._end.warm_start()
+    if isinstance(source, str):
+        return SavedRun.open(folder, source).warm_start()
+    if source is not None:
+        raise InputError(
+            f"warm_start must be a result of assign(), or the name of a saved run, not {type(source).__name__}."
+        )
+    return None
+
+
+def _assign(
+    folder: Folder,
+    model: ModelSource,
+    warm_start: Assignment | str | None,
+    progress: Progress | None,
+    solver: dict[str, Any],
+    faults: Faults,
+) -> Assignment:
+    started = time.perf_counter()
+    built, warm = prepare(folder, model, warm_start, solver, faults)
+    keys = built.model.solver
+    settings = Settings(**keys.model_dump(exclude={"warm_start", "progress"}))
+    with using_threads(settings.threads), reporter(bool(keys.progress) if progress is None else progress) as report:
+        hierarchy = Hierarchy(built.problem, warm)
+        trips, left_out = count_trips(built, hierarchy)
+        end = equilibrate(hierarchy, settings, warm, report, started)
+        result = Assignment(built, end, trips, list(dict.fromkeys(left_out + built.remarks.warnings)), started)
+    for note in result.warnings:
+        warn(note)
+    warn_if_short(end, settings)
+    return result

@@ -1,0 +1,39 @@
+"""Decodes text files however Windows, editors and spreadsheets saved them."""
+
+from __future__ import annotations
+
+import codecs
+import locale
+from pathlib import Path
+
+from .errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with plain line ends.
+
+    A file that is not Unicode is read in the system's code page, as Notepad would, or else in
+    the Western one. Digits are the same in all of them, and a misread name matches nothing, so
+    a wrong guess gives an error and never a wrong number.
+    """
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)]
+    if b"\0" in raw[:200]:
+        encodings.append("utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be")
+    for encoding in [*encodings, "utf-8", locale.getencoding(), "cp1252", "latin-1"]:
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        break
+    return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,0 +1,64 @@
+"""The public test networks, read from the folder that AEQ_HIERARCHICAL_DATA names."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+import aeq_hierarchical as ah
+
+#: Minutes per unit of length and of toll, as published with each network.
+WEIGHTS = {"Chicago-Sketch": (0.04, 0.02), "chicago-regional": (0.25, 0.1)}
+BEST_KNOWN = {"SiouxFalls": 4_231_335.287, "Winnipeg": 827_911.4946, "Chicago-Sketch": 17_313_018.7387}
+
+
+def data_folder() -> Path:
+    return Path(os.environ["AEQ_HIERARCHICAL_DATA"])
+
+
+def network(name: str, gamma: float, **options: Any) -> tuple[ah.Layer, pd.DataFrame]:
+    folder = data_folder() / "tntp" / name
+    length, toll = WEIGHTS.get(name, (0.0, 0.0))
+    links = next(folder.glob("*_net.tntp"))
+    layer = ah.read_tntp_network(links, gamma=gamma, length_weight=length, toll_weight=toll, **options)
+    if name == "chicago-regional":
+        return layer, gravity_demand(layer, zones=1790, trips=1.36e6)
+    return layer, ah.read_tntp_trips(next(folder.glob("*_trips.tntp")))
+
+
+def gravity_demand(layer: ah.Layer, zones: int, trips: float) -> pd.DataFrame:
+    """Synthetic demand: equal trips from every zone, falling off by exp(-0.1 x free-flow cost)."""
+    cost = shortest_costs(layer, (layer.links["time"] + layer.links["cost"]).to_numpy(), zones)
+    weight = np.exp(-0.1 * cost)
+    np.fill_diagonal(weight, 0.0)
+    matrix = trips / zones * weight / weight.sum(axis=1, keepdims=True)
+    origin, destination = np.nonzero(matrix)
+    return pd.DataFrame({"origin": origin + 1, "destination": destination + 1, "trips": matrix[origin, destination]})
+
+
+def shortest_costs(layer: ah.Layer, cost: np.ndarray, zones: int) -> np.ndarray:
+    """Shortest costs between zones 1 to ``zones``, by scipy."""
+    nodes = int(layer.links[["a_node", "b_node"]].max().max())
+    blocked = len(layer.centroids)
+    a, b = layer.links["a_node"].to_numpy() - 1, layer.links["b_node"].to_numpy() - 1
+    arcs = pd.Series(cost + 1e-12).groupby([a, np.where(b < blocked, b + nodes, b)]).min()
+    ends = tuple(arcs.index.get_level_values(i) for i in (0, 1))
+    graph = sparse.csr_array((arcs.to_numpy(), ends), shape=(nodes + blocked,) * 2)
+    targets = np.arange(zones) + np.where(np.arange(zones) < blocked, nodes, 0)
+    return np.vstack([dijkstra(graph, indices=part)[:, targets] for part in np.array_split(np.arange(zones), 20)])
+
+
+def link_times(links: pd.DataFrame, flow: np.ndarray) -> np.ndarray:
+    return (links["time"] * (1 + links["alpha"] * (flow / links["capacity"]) ** links["beta"])).to_numpy()
+
+
+def beckmann(links: pd.DataFrame, flow: np.ndarray) -> float:
+    """The objective of the deterministic equilibrium."""
+    rise = links["alpha"] / (links["beta"] + 1) * (flow / links["capacity"]) ** links["beta"]
+    return float((flow * (links["time"] * (1 + rise) + links["cost"])).sum())
