@@ -9,8 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .core.driver import warn
-from .errors import Faults, InputError
+from .errors import Faults, InputError, warn
 from .model.structure import slug
 from .outputs import gis
 from .outputs.atlas import Atlas

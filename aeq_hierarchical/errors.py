@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -37,6 +39,14 @@ class InputWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """The run ended before it met its ``gap`` or ``missed_cost`` target."""
+
+
+def warn(message: str, category: type[Warning] = InputWarning) -> None:
+    """Warn, pointing at the user's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 class Faults:

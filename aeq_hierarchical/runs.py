@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from .assignment import Assignment
-from .core.driver import Progress, reporter, warn, warn_if_short
+from .core.driver import Progress, reporter, warn_if_short
 from .core.equilibrium import equilibrate
 from .core.hierarchy import Hierarchy
 from .core.jit import using_threads
 from .core.settings import Settings
 from .core.trips import account
 from .core.warm import WarmStart
-from .errors import Faults, InputError
+from .errors import Faults, InputError, warn
 from .model.build import Built
 from .model.file import ModelSource, load_model
 from .project.folder import Folder

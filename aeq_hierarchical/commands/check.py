@@ -12,7 +12,7 @@ from ..core.jit import using_threads
 from ..errors import Faults, listing
 from ..model.build import Built
 from ..model.file import ModelSource
-from ..model.schema import ChoiceLayer, Spec, TransitLayer
+from ..model.schema import ChoiceLayer, NetworkLayer, Spec, TransitLayer
 from ..model.structure import under
 from ..project.folder import Folder
 from ..runs import count_trips, prepare
@@ -65,6 +65,8 @@ def _defaults(model: Spec) -> Iterator[str]:
         yield "period = 1, which is usually the whole day"
     for where, table in tables.items():
         unset = [(key, value) for key, value in table if key not in table.model_fields_set and value]
+        if isinstance(table, NetworkLayer) and table.capacity is None:
+            unset = [(key, value) for key, value in unset if key != "bus_preload"]
         if unset:
             yield f"{where}: " + ", ".join(f"{key} = {str(value).lower().removesuffix('.0')}" for key, value in unset)
 

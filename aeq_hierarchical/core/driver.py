@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from ..errors import ConvergenceWarning, InputWarning
+from ..errors import ConvergenceWarning, warn
 from .equilibrium import Equilibrium, Report
 from .hierarchy import ByLevel, Hierarchy
 from .jit import Array
@@ -17,10 +16,6 @@ from .settings import Settings
 
 Progress = bool | Callable[[dict[str, float]], None]
 _REAL_LOOPS = 0.05
-
-
-def warn(message: str, category: type[Warning] = InputWarning) -> None:
-    warnings.warn(message, category, stacklevel=3)
 
 
 @contextmanager

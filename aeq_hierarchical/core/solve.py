@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from . import delays
-from .driver import Progress, final_flows, gamma_warnings, reporter, warn, warn_if_short
+from .driver import Progress, final_flows, gamma_warnings, reporter, warn_if_short
 from .equilibrium import equilibrate
 from .hierarchy import Hierarchy
 from .jit import using_threads

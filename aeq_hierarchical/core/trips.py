@@ -13,6 +13,10 @@ from .problem import Demand
 _WORST = 5
 
 
+def _count(trips: float) -> str:
+    return f"{trips:,.0f}" if trips >= 10 else f"{trips:.2g}"
+
+
 def account(
     demands: Sequence[Demand], trips: Sequence[Array], logsums: Sequence[Array], unreachable: str
 ) -> tuple[dict[str, float], list[str]]:
@@ -30,11 +34,11 @@ def account(
 
     notes = []
     if totals["intrazonal"]:
-        notes.append(f"{totals['intrazonal']:,.6g} trips are intrazonal. They are counted, but load no link.")
+        notes.append(f"{_count(totals['intrazonal'])} trips are intrazonal. They are counted, but load no link.")
     if worst:
-        pairs_named = ", ".join(f"{o} to {d} ({n:,.4g})" for n, o, d in sorted(worst, reverse=True)[:_WORST])
+        pairs_named = ", ".join(f"{o} to {d} ({_count(n)})" for n, o, d in sorted(worst, reverse=True)[:_WORST])
         note = (
-            f"{totals['unreachable']:,.6g} trips are unreachable, most of all from zone {pairs_named}. "
+            f"{_count(totals['unreachable'])} trips are unreachable, most of all from zone {pairs_named}. "
             "Check these zones' connectors, and the modes and directions of the links near them."
         )
         if unreachable == "error":

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import geopandas as gpd
-import numpy as np
 import pyproj
 
 from ..core.jit import Array
@@ -48,7 +47,7 @@ class Atlas:
 
         links = self._in_metres["links"]
         flow = links[[name for name in links if name.endswith("_tot")]].abs().sum(axis=1)
-        return extent(links, np.nan_to_num((flow * links.length).to_numpy()))
+        return extent(links, flow.to_numpy())
 
     def plot(self, title: str = "Overview", ax: Axes | None = None) -> Axes:
         # matplotlib takes a second to import, and many runs draw nothing.

@@ -27,7 +27,7 @@ def extent(links: gpd.GeoDataFrame, weight: Array) -> Array:
     bounds = links.geometry.bounds.to_numpy()
     known = np.isfinite(bounds).all(axis=1)
     bounds, weight = bounds[known], weight[known] if weight[known].any() else np.ones(known.sum())
-    quantiles = (0.003, 0.003, 0.997, 0.997)
+    quantiles = (0.002, 0.002, 0.998, 0.998)
     box = np.array(
         [np.quantile(bounds[:, i], q, weights=weight, method="inverted_cdf") for i, q in enumerate(quantiles)]
     )

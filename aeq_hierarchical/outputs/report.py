@@ -100,6 +100,7 @@ def diagram(model: Spec) -> dict[str, Any]:
         "boxes": list(boxes.values()),
         "arrows": lines,
         "box": _BOX,
+        "step": _STEP[1],
         "size": (width, (len(rows) - 1) * _STEP[1] + _BOX[1] + 4),
     }
 

@@ -17,9 +17,9 @@ LEAST_SIZE = 0.04  # anything thinner is not drawn
 _INF = math.inf
 _ROAD_COLOURS = ("#3d9a73", "#e3b81f", "#ee7d22", "#c8252c")
 _TRANSIT_COLOURS = ("#79aee0", "#3672c4", "#5a3fb0", "#b3189b")
-_GREYS = ("#fbfaf4", "#f1efe4", "#e5e2d3", "#d7d3c1", "#c7c2ad")
+_GREYS = ("#faf9f2", "#f2f0e5", "#e8e5d7", "#dedac9", "#d2cdb9")
 _BLUES = ("#f1f6fb", "#c9ddf0", "#92bde0", "#5595c9", "#2563a5")
-_DIVERGING = ("#c8553d", "#f0b7a4", "#f4f2ec", "#a9cfe0", "#2f7fb0")
+_DIVERGING = ("#e6bf8f", "#f3e0c4", "#f5f5f2", "#dcecd3", "#b5d8a8")
 _ACTIVE_COLOURS = ("#b08bbf", "#8c6d46", "#4aa6a6")
 
 
@@ -83,10 +83,10 @@ def _bands(edges: Sequence[float], colours: Sequence[str], form: str, unit: str 
     bands = []
     for (low, high), colour in zip(itertools.pairwise([-_INF, *edges, _INF]), colours, strict=True):
         if low == -_INF:
-            label = f"under {high:{form}}" if edges else "all"
+            label = f"under {high:{form}}{unit}" if edges else "all"
         else:
-            label = f"{low:{form}} and over" if high == _INF else f"{low:{form}} to {high:{form}}"
-        bands.append(Band(f"{label} {unit}".strip(), colour, low, high))
+            label = f"{low:{form}}{unit} and over" if high == _INF else f"{low:{form}} to {high:{form}}{unit}"
+        bands.append(Band(label, colour, low, high))
     return tuple(bands)
 
 
@@ -171,7 +171,7 @@ def run_styles(
         styles["hubs"] = [Style("Occupancy", "square", tuple(themes), label_by="name")]
 
     zones, title = layers["zones"], "Accessibility: mean logsum from the zone"
-    styles["zones"] = [_fill(title, zones, "logsum", _GREYS, ".0f", "min")]
+    styles["zones"] = [_fill(title, zones, "logsum", _GREYS, ".0f", " min")]
     for name, options in shares.items():
         for option in options:
             if (column := slug(name, option, "share")) in zones:
@@ -195,13 +195,13 @@ def comparison_styles(layers: Mapping[str, pd.DataFrame], motorised: Mapping[str
     if (segments := layers.get("transit_segments")) is not None:
         theme = change("Transit", segments, (Mark("change", "change", -1 if left else 1),), "passengers")
         theme = theme._replace(
-            bands=(bands[0]._replace(colour="#3d9a73"), bands[1]._replace(colour="#7a3fb0")), size=1.6
+            bands=(bands[0]._replace(colour="#1b6b5a"), bands[1]._replace(colour="#7a3fb0")), size=1.6
         )
         styles["transit_segments"] = [Style("Change on transit", "line", (theme,))]
     step = float(f"{max(_largest(layers['zones'].fillna(0), 'surplus_per_trip'), 0.02) / 2:.1g}")
     title, gains = (
         "Consumer surplus gained per trip",
-        _bands((-step, -step / 5, step / 5, step), _DIVERGING, "+g", "min"),
+        _bands((-step, -step / 5, step / 5, step), _DIVERGING, "+g", " min"),
     )
     styles["zones"] = [Style(title, "fill", (Theme(title, (Mark(colour_by="surplus_per_trip"),), gains),))]
     return styles

@@ -22,8 +22,7 @@ from typing import Any
 import pandas as pd
 import psutil
 
-from ..errors import InputError, SaveError
-from ..core.driver import warn
+from ..errors import InputError, SaveError, warn
 from .folder import LOCK_SECONDS, Folder, quoted, read_table
 from .ownership import TABLE_KINDS, check_name, is_ours, run_files, table_name
 from .saved_run import FORMAT_VERSION, PROCEDURE

@@ -1,0 +1,44 @@
+"""Accuracy against published figures, and cold starts on stiff cases."""
+
+import pytest
+
+import aeq_hierarchical as ah
+from benchmarks.networks import BEST_KNOWN, beckmann, network
+
+
+@pytest.mark.parametrize(("name", "tolerance"), [("SiouxFalls", 1e-5), ("Winnipeg", 1e-3), ("Chicago-Sketch", 1e-5)])
+def test_a_small_gamma_gives_the_best_known_deterministic_objective(data, name, tolerance):
+    layer, demand = network(name, 0.01)
+    result = ah.solve([layer], demand, missed_cost=1e-6)
+    assert 0 < beckmann(layer.links, result.links["road"]["flow"].to_numpy()) / BEST_KNOWN[name] - 1 < tolerance
+
+
+@pytest.mark.parametrize("method", ["newton", "primal-dual"])
+@pytest.mark.parametrize(("gamma", "low", "high"), [(0.1, 1_283_480, 1_283_520), (0.4, 1_226_370, 1_226_420)])
+def test_anaheim_over_all_walks_is_within_the_published_bounds(data, gamma, low, high, method):
+    layer, demand = network("Anaheim", gamma, routes=ah.Walks(90))
+    assert low <= ah.solve([layer], demand, method=method).objective <= high
+
+
+@pytest.mark.parametrize(
+    ("name", "gamma"), [("SiouxFalls", 0.01), ("Anaheim", 0.01), ("Winnipeg", 0.05), ("Winnipeg", 2)]
+)
+def test_three_times_the_demand_converges_from_cold(data, name, gamma):
+    layer, demand = network(name, gamma)
+    assert ah.solve([layer], demand.assign(trips=3 * demand["trips"])).converged
+
+
+def test_the_reader_finds_what_the_headers_promise(data):
+    layer, demand = network("Chicago-Sketch", 0.3)
+    assert (len(layer.links), len(layer.centroids)) == (2950, 0)
+    assert demand["trips"].sum() == pytest.approx(1260907.44)
+    assert list(network("Anaheim", 0.3)[0].centroids) == list(range(1, 39))
+
+
+def test_the_reader_names_a_bad_line(tmp_path):
+    (tmp_path / "net.tntp").write_text("<NUMBER OF LINKS> 2\n~ a comment\n1 2 9 1 1 0.15 4 ;\n1 2 many 1 1 0.15 4 ;\n")
+    with pytest.raises(ah.InputError, match="line 4"):
+        ah.read_tntp_network(tmp_path / "net.tntp", gamma=1)
+    (tmp_path / "trips.tntp").write_text("Origin 1\n2 : 5.0; 3 : ;\n")
+    with pytest.raises(ah.InputError, match="line 2"):
+        ah.read_tntp_trips(tmp_path / "trips.tntp")

@@ -1,0 +1,160 @@
+"""The same trips, however the file was saved."""
+
+import numpy as np
+import pytest
+
+import aeq_hierarchical as ah
+from aeq_hierarchical.model.demand import as_matrix
+from aeq_hierarchical.project.demand_csv import read_csv
+from aeq_hierarchical.project.matrices import read_binary
+from tests.support.town import TRIPS, ZONES, road_model, write_omx
+
+CENTROIDS = np.array(ZONES)
+EXPECTED = [[0, 1234.5, 0], [0, 0, 7], [0.25, 0, 0]]
+LONG = "origin,destination,trips\n5,20,1234.5\n20,900,7\n900,5,0.25\n"
+SQUARE = ",900,5,20\n5,0,0,1234.5\n20,7,0,0\n900,0,0.25,0\n"
+
+
+def matrix(cells):
+    return as_matrix(cells._replace(trips=np.nan_to_num(cells.trips)), CENTROIDS).reshape(3, 3)
+
+
+def european(text):
+    return text.replace(",", ";").replace(".", ",")
+
+
+RESAVINGS = {
+    "plain": lambda text: text.encode(),
+    "byte-order mark and CRLF": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+    "Unicode text": lambda text: text.replace(",", "\t").encode("utf-16"),
+    "old Macintosh": lambda text: text.replace("\n", "\r").encode(),
+    "title in a code page": lambda text: f"Demanda São João, 2030\n\n{text}".encode("cp1252"),
+    "padded title": lambda text: f"Year,2030,,\n,,,\n{text},,,\n".encode(),
+    "semicolons and decimal commas": lambda text: european(text).encode(),
+    "European thousands": lambda text: european(text).replace("1234", "1.234").encode(),
+    "spaces for thousands": lambda text: european(text).replace("1234", "1\u00a0234").encode("cp1252"),
+    "quoted thousands": lambda text: text.replace("1234.5", '"1,234.5"').encode(),
+    "quoted decimal commas": lambda text: text.replace("1234.5", '"1234,5"').replace("0.25", '"0,25"').encode(),
+    "separator hint": lambda text: f"sep=;\n{european(text)}".encode(),
+    "empty rows and spaces": lambda text: text.replace("\n", "\n\n").replace(",", " , ").encode(),
+    "empty first column": lambda text: "".join(f",{line}\n" for line in text.splitlines()).encode(),
+    "ids as floats": lambda text: text.replace("900", "900.0").encode(),
+    "totals and a source": lambda text: f"{text}Total,,1241.75\nSource: synthetic\n".encode(),
+}
+
+
+@pytest.mark.parametrize("text", [LONG, SQUARE], ids=["long", "square"])
+@pytest.mark.parametrize("kind", RESAVINGS)
+def test_csv_resavings(tmp_path, text, kind):
+    (tmp_path / "demand.csv").write_bytes(RESAVINGS[kind](text))
+    np.testing.assert_array_equal(matrix(read_csv(tmp_path / "demand.csv", None, None)), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("text", "core"),
+    [
+        ("Trips,To Zone,From Zone\n1234.5,20,5\n7,900,20\n0.25,5,900\n", None),
+        ("row,column,CAR,bus\n5,20,1234.5,1\n20,900,7,1\n900,5,0.25,1\n", "car"),
+        ("name,o,d,trips\nNorth,5,20,1234.5\nEast,20,900,7\nSouth,900,5,0.25\n", None),
+        (",origin,destination,trips\n0,5,20,1234.5\n1,20,900,7\n2,900,5,0.25\n", None),
+        ("5,20,1234.5\n20,900,3\n20,900,4\n900,5,0.25\n", None),
+        ("O\\D,5,20,900,Total\n5,,1234.5,,1234.5\n20,,,7,7\n900,0.25,,,0.25\nTotal,0.25,1234.5,7,1241.75\n", None),
+        ("0,5,20,900\n5,0,1234.5,0\n20,0,0,7\n900,0.25,0,0\n", None),
+    ],
+)
+def test_csv_layouts(tmp_path, text, core):
+    (tmp_path / "demand.csv").write_text(text)
+    np.testing.assert_array_equal(matrix(read_csv(tmp_path / "demand.csv", core, None)), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("origin;destination;trips\n5;20;1.234\n", "line 2: '1.234' could have a decimal mark"),
+        ('origin,destination,trips\n5,20,"1,234"\n', "Set decimal"),
+        ("origin,destination,trips\n5,20,12,5\n", "line 2: there are more cells"),
+        ("origin,destination,trips\n5,20,1\n5,900,many\n", "line 3: 'many' is not a number"),
+        ("origin;destination;trips\n5;20;1,5\n5;900;2,5\n20;5;2.5\n", "line 4: '2.5' is not a number"),
+        ("origin,destination,trips\n5,20,1\nNorth,900,4\n", "line 3: 'North' is not a zone id"),
+        ("origin,destination,trips\nNorth,900,4\n5,20,1\n", "line 2: 'North' is not a zone id"),
+        ("origin,destination,car,bus\n5,20,1,2\n", "Set core to one of: car, bus"),
+        ("1,2,3,4\n5,6,7,8\n", "no header"),
+        ("", "no rows"),
+    ],
+)
+def test_a_doubtful_csv_is_refused_with_its_line(tmp_path, text, complaint):
+    (tmp_path / "demand.csv").write_text(text)
+    with pytest.raises(ah.InputError, match=complaint):
+        read_csv(tmp_path / "demand.csv", None, None)
+
+
+def test_the_decimal_key_settles_a_doubt(tmp_path):
+    (tmp_path / "demand.csv").write_text("origin;destination;trips\n5;20;1.234\n")
+    assert [read_csv(tmp_path / "demand.csv", None, mark).trips[0] for mark in ".,"] == [1.234, 1234]
+
+
+ORDER = [2, 0, 1]
+SHUFFLED = TRIPS[np.ix_(ORDER, ORDER)]
+
+
+@pytest.mark.parametrize(
+    ("values", "mappings"),
+    [
+        (SHUFFLED, {"Zone Numbers": [900, 5, 20]}),
+        (SHUFFLED.astype(np.float32), {"a_row": [1, 2, 3], "district": [5, 5, 20], "ids": [900, 5, 20]}),
+        (SHUFFLED.astype(np.int16), {"names": [b"c", b"a", b"b"], "taz": [b"900", b"5", b"20"]}),
+        (SHUFFLED, {"ascending": [5, 20, 900], "taz": [900.0, 5.0, 20.0]}),
+        (TRIPS, {}),
+    ],
+)
+def test_omx_from_other_software(tmp_path, values, mappings):
+    write_omx(tmp_path / "demand.omx", {"AM Trips": values}, **mappings)
+    np.testing.assert_array_equal(matrix(read_binary(tmp_path / "demand.omx", "am trips", None, CENTROIDS)), TRIPS)
+
+
+def test_a_doubtful_omx_is_refused(tmp_path):
+    path = tmp_path / "demand.omx"
+    write_omx(path, {"trips": TRIPS[:2, :2]})
+    with pytest.raises(ah.InputError, match="no zone mapping, and 2 rows"):
+        read_binary(path, None, None, CENTROIDS)
+    write_omx(path, {"trips": SHUFFLED}, one=[5, 20, 900], two=[900, 5, 20])
+    with pytest.raises(ah.InputError, match="Set mapping to one of: one, two"):
+        read_binary(path, None, None, CENTROIDS)
+    np.testing.assert_array_equal(matrix(read_binary(path, None, "two", CENTROIDS)), TRIPS)
+    path.write_text("not a matrix")
+    with pytest.raises(ah.InputError, match="not a readable OMX"):
+        read_binary(path, None, None, CENTROIDS)
+
+
+def test_omx_files_from_aequilibraes_own_tests(data):
+    import h5py
+
+    for name in ("test_omx.omx", "no_index.omx"):
+        with h5py.File(data / "omx" / name) as file:
+            core = next(iter(file["data"]))
+            values = file["data"][core][:]
+            zones = file["lookup/taz"][:] if "lookup/taz" in file else np.arange(len(values)) + 1
+        cells = read_binary(data / "omx" / name, core, None, np.sort(zones))
+        assert cells.trips.sum() == pytest.approx(values.sum())
+        assert set(cells.origin) <= set(zones)
+
+
+def test_aem_written_by_aequilibrae(tmp_path):
+    from aequilibrae.matrix import AequilibraeMatrix
+
+    written = AequilibraeMatrix()
+    written.create_empty(str(tmp_path / "d.aem"), zones=3, matrix_names=["other", "trips"], memory_only=False)
+    written.index[:] = [900, 5, 20]
+    written.matrices[:] = np.dstack([np.ones((3, 3)), SHUFFLED])
+    written.close()
+    np.testing.assert_array_equal(matrix(read_binary(tmp_path / "d.aem", "Trips", None, CENTROIDS)), TRIPS)
+
+
+def test_a_matrix_over_some_zones_is_skimmed_for_all(town):
+    (town / "data").mkdir()
+    (town / "data" / "few.csv").write_text("origin,destination,trips\n900,5,10\n")
+    model = road_model()
+    model["classes"]["all"]["matrix"] = "data\\few.csv"
+    result = ah.assign(town, model)
+    assert result.skims["all_trips"].at[900, 5] == result.trips["total"] == 10
+    assert result.skims["all_time"].at[5, 20] == pytest.approx(0.5 + (3 + 3.5 / np.e) / (1 + 1 / np.e))

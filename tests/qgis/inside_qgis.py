@@ -1,0 +1,104 @@
+"""Runs under QGIS's own Python, and prints what it finds as JSON: inside_qgis.py TASK ARGUMENT..."""
+
+import json
+import sys
+from pathlib import Path
+
+sys.path[:0] = [str(Path(__file__).parents[2] / "scripts")]
+
+from render_map import open_layers, render  # isort: skip
+from qgis.core import (
+    QgsApplication,
+    QgsExpression,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProject,
+    QgsRectangle,
+)
+from qgis.PyQt.QtGui import QColor
+from qgis.PyQt.QtXml import QDomDocument
+
+
+def describe(layer):
+    renderer = layer.renderer()
+    rules = renderer.rootRule().descendants() if renderer.type() == "RuleRenderer" else []
+    filters = [QgsExpression(rule.filterExpression()) for rule in rules if rule.filterExpression()]
+    box = QgsRectangle(layer.extent())
+    box.grow(0.005)
+    image = render([layer], box, 300)
+    return {
+        "features": layer.featureCount(),
+        "labels": [rule.label() for rule in rules],
+        "faults": [
+            f.expression() for f in filters if f.hasParserError() or f.referencedColumns() - set(layer.fields().names())
+        ],
+        "painted": sum(image.pixel(x, y) != 0xFFFFFFFF for x in range(image.width()) for y in range(image.height())),
+    }
+
+
+def styles(package):
+    """Every layer as it opens, and then with each of its stored styles."""
+    found = {}
+    for layer in open_layers(package):
+        own = found[layer.name()] = {"on opening": describe(layer)}
+        count, ids, names, _, _ = layer.listStylesInDatabase()
+        for style, name in list(zip(ids, names, strict=True))[:count]:
+            document = QDomDocument()
+            document.setContent(layer.getStyleFromDatabase(style)[0])
+            layer.importNamedStyle(document)
+            own[name] = describe(layer)
+    return found
+
+
+def bands(package, lon, lat):
+    """The colours across an east-west link, from north to south."""
+    links = next(layer for layer in open_layers(package) if layer.name() == "links")
+    image = render(
+        [links], QgsRectangle(float(lon) - 0.001, float(lat) - 0.001, float(lon) + 0.001, float(lat) + 0.001), 200
+    )
+    return [QColor(image.pixel(100, y)).name() for y in range(200)]
+
+
+class Feedback(QgsProcessingFeedback):
+    def __init__(self, cancel):
+        super().__init__()
+        self.seen = []
+        self.progressChanged.connect(self.seen.append)
+        if cancel:
+            self.progressChanged.connect(lambda _: self.cancel())
+
+
+def algorithm(plugins, request):
+    import qgis.utils
+
+    request = json.loads(request)
+    sys.path += [plugins, str(Path(QgsApplication.pkgDataPath()) / "python" / "plugins")]
+    import processing
+    from processing.core.Processing import Processing
+    from processing.core.ProcessingConfig import ProcessingConfig
+    from processing.gui.Postprocessing import handleAlgorithmResults
+
+    Processing.initialize()
+    qgis.utils.plugin_paths = [plugins]
+    qgis.utils.updateAvailablePlugins()
+    assert qgis.utils.loadPlugin("aeq_hierarchical_qgis")
+    assert qgis.utils.startProcessingPlugin("aeq_hierarchical_qgis")
+    if "python" in request:
+        ProcessingConfig.setSettingValue("AEQ_HIERARCHICAL_PYTHON", request["python"])
+    feedback, context = Feedback(request.get("cancel")), QgsProcessingContext()
+    context.setProject(QgsProject.instance())
+    try:
+        results = processing.run(
+            "aeq_hierarchical:run", request["parameters"], handleAlgorithmResults, feedback, context
+        )
+    except QgsProcessingException as error:
+        return {"error": str(error)}
+    layers = {layer.name(): describe(layer) for layer in QgsProject.instance().layerTreeRoot().layerOrder()}
+    return {"results": results, "progress": feedback.seen, "layers": layers}
+
+
+application = QgsApplication([], False)
+application.initQgis()
+print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])), flush=True)
+application.exitQgis()

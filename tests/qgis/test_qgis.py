@@ -1,0 +1,117 @@
+"""The styles and the Processing plugin, in real headless QGIS."""
+
+import json
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import aeq_hierarchical as ah
+from aeq_hierarchical.cli import main
+from tests.support.town import AWKWARD, awkward_model, edit, full_model, road_model
+
+PYTHON = os.environ.get("AEQ_HIERARCHICAL_QGIS_PYTHON", "/usr/bin/python3")
+
+
+@pytest.fixture
+def qgis(tmp_path):
+    if not Path(PYTHON).is_file() or subprocess.run([PYTHON, "-c", "import qgis.core"], capture_output=True).returncode:
+        pytest.skip(f"{PYTHON} has no QGIS; AEQ_HIERARCHICAL_QGIS_PYTHON can name another")
+
+    def ask(*arguments):
+        environment = os.environ | {"QGIS_CUSTOM_CONFIG_PATH": str(tmp_path), "XDG_CONFIG_HOME": str(tmp_path)}
+        command = [PYTHON, Path(__file__).with_name("inside_qgis.py"), *arguments]
+        done = subprocess.run(command, capture_output=True, text=True, env=environment)
+        assert done.stdout, done.stderr
+        return json.loads(done.stdout.splitlines()[-1])
+
+    return ask
+
+
+@pytest.fixture
+def run_algorithm(qgis, tmp_path):
+    assert main(["qgis-install", "--profile", str(tmp_path / "profile")]) == 0
+    return lambda **request: qgis("algorithm", tmp_path / "profile" / "python" / "plugins", json.dumps(request))
+
+
+def assert_styled(found):
+    for layer, styles in found.items():
+        assert len(styles) > 1
+        for name, style in styles.items():
+            assert style["labels"], (layer, name)
+            assert style["painted"] > 20, (layer, name)
+            assert not style["faults"]
+
+
+def test_every_layer_of_the_sample_opens_styled_and_renders(qgis, sample):
+    result = sample[1]
+    found = qgis("styles", result.files["gpkg"])
+    assert_styled(found)
+    assert {name: styles["on opening"]["features"] for name, styles in found.items()} == {
+        n: len(v) for n, v in result.gis.items()
+    }
+    assert {"road: volume / capacity", "5,000 PCE", "walk: flow"} <= set(found["links"]["on opening"]["labels"])
+    assert "Share of bus (commuters)" in found["zones"]
+
+
+def test_awkward_names_and_comparisons_are_styled_too(qgis, town):
+    result = ah.run(town, "odd", model=awkward_model())
+    found = qgis("styles", result.files["gpkg"])
+    assert_styled(found)
+    assert f"road {AWKWARD}: volume / capacity" in found["links"]["on opening"]["labels"]
+    model = full_model()
+    ah.run(town, "base", model=model)
+    model["layers"]["transit"]["service"]["L"] = 3
+    ah.run(town, "more", model=model)
+    change = ah.compare(town, "base", "more")
+    change.save()
+    assert_styled(qgis("styles", change.files["gpkg"]))
+
+
+@pytest.mark.parametrize("side", ["right", "left"])
+def test_bands_lie_on_the_driving_side_as_wide_as_their_flows(qgis, town, side):
+    edit(town, f"UPDATE about SET infovalue = '{side}' WHERE infoname = 'driving_side'")
+    colours = qgis("bands", ah.run(town, model=road_model()).files["gpkg"], "10.03", "0")
+    north, south = colours[:100], colours[100:]
+    eastbound, westbound = (south, north) if side == "right" else (north, south)
+    assert eastbound.count("#c8252c") in (9, 10)  # 1,600 PCE, the most of any link: 2 mm at 130 dpi, over capacity
+    assert westbound.count("#3d9a73") in (1, 2)  # 300 PCE, under half of capacity
+    assert "#c8252c" not in westbound
+
+
+def test_the_algorithm_runs_the_sample_and_loads_styled_layers(run_algorithm, sample):
+    outcome = run_algorithm(parameters={"PROJECT": str(sample[0]), "NAME": "from_qgis"})
+    assert outcome["results"]["CONVERGED"]
+    assert Path(outcome["results"]["REPORT"]).is_file()
+    assert len(set(outcome["progress"])) > 3
+    assert outcome["progress"][-1] == 100
+    assert list(outcome["layers"]) == [
+        f"from_qgis {name}" for name in ("hubs", "stops", "transit_segments", "links", "zones")
+    ]
+    assert all(layer["labels"] and layer["painted"] for layer in outcome["layers"].values())
+
+
+def test_the_algorithm_can_be_cancelled(run_algorithm, sample):
+    outcome = run_algorithm(parameters={"PROJECT": str(sample[0]), "NAME": "cancelled"}, cancel=True)
+    assert outcome["progress"]
+    assert outcome["layers"] == {}
+    assert not list(sample[0].rglob("cancelled*"))
+
+
+def test_the_algorithm_explains_a_wrong_python_and_bad_input(run_algorithm, town):
+    parameters = {"PROJECT": str(town)}
+    assert "no model file" in run_algorithm(parameters=parameters, python=sys.executable)["error"]
+    assert "Cannot start the Python at" in run_algorithm(parameters=parameters, python=str(town / "python"))["error"]
+    error = run_algorithm(parameters=parameters, python=PYTHON)["error"]
+    assert "with aeq_hierarchical installed" in error
+    assert "Settings > Options" in error
+
+
+def test_the_zip_holds_one_plugin_folder(tmp_path):
+    assert main(["qgis-install", "--zip", str(tmp_path / "plugin.zip")]) == 0
+    with zipfile.ZipFile(tmp_path / "plugin.zip") as archive:
+        assert {name.partition("/")[0] for name in archive.namelist()} == {"aeq_hierarchical_qgis"}
+        assert f"version={ah.__version__}" in archive.read("aeq_hierarchical_qgis/metadata.txt").decode()
