@@ -152,7 +152,7 @@ class _Run:
     def final_gap(self) -> float:
         """The gap is quadratic in the errors, so squaring it makes a small problem's answers as exact as it."""
         gap, arcs = self.settings.gap, sum(self.hierarchy.route_set(level).arcs for level in self.hierarchy.levels)
-        return min(gap, max(gap**2, 1e-16)) if self.settings.method == "newton" and arcs < _SMALL else gap
+        return min(gap, max(gap**2, 1e-16)) if arcs < _SMALL else gap
 
     def begin(self, assumed: Array) -> None:
         self.record(evaluate(self.hierarchy, assumed))

@@ -20,12 +20,12 @@ class LinkValues:
         self.link_id = self.links["link_id"].to_numpy()[rows]
         self.wrong_way = self.links["direction"].to_numpy()[rows] == -direction
 
-    def of(self, value: Value | None, key: str, remark: bool = True) -> Array:
-        """NaN where no source has a value. ``key`` names the value in messages."""
+    def of(self, value: Value | None, key: str, faults: Faults, remark: bool = True) -> Array:
+        """NaN where no source has a value. ``key`` names the value in the faults that are added."""
         result = np.full(self.rows.size, np.nan)
         if value is None:
             return result
-        faults, counts = Faults(), {}
+        counts = {}
 
         def fill(source: str, values: Array) -> None:
             empty = np.isnan(result) & ~np.isnan(values)
@@ -41,14 +41,13 @@ class LinkValues:
             values, text = self._field(value.field, key)
             wrong = text & np.isnan(result)
             faults.where(wrong, self.link_id, f"{key}, link {{}}: field '{value.field}' is not a number. Correct it.")
-            fill(f"field '{value.field}'", values)
+            fill(f"field '{value.field}'", np.where(text, 1.0, values))
         if value.by_link_type:
             fill("by_link_type", self._by_type(value.by_link_type, key))
         if value.default is not None:
             fill("default", np.full(result.size, value.default))
         if remark and (value.field is not None or value.by_link_type or value.by_link_id):
             self.remarks.filled.append(f"{key}: " + ", ".join(f"{n:,} from {source}" for source, n in counts.items()))
-        faults.raise_any()
         return result * value.scale
 
     def _field(self, field: str, key: str) -> tuple[Array, Array]:

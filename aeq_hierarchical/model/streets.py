@@ -98,7 +98,7 @@ class Streets:
         """A link value, with its faults noted. If it cannot be read at all, ones stand in for it."""
         key, values = f"{self.where}.{name}", np.ones(self.rows.size)
         with self._faults.gathering():
-            values = self.read.of(value, key, remark)
+            values = self.read.of(value, key, self._faults, remark)
             if value is not None:
                 advice = "Correct the field, or fill empty values with by_link_type or default."
                 self._faults.where(wrong(values), self.link_id, f"{key}, link {{}}: {name} {problem}. {advice}")
@@ -197,7 +197,9 @@ class Streets:
         """Each link's fixed cost for a class, infinite where it may not go, and the money per trip."""
         travellers, toll = payer.spec, self.toll
         if self.motorised and travellers.toll is not None:
-            toll = np.nan_to_num(self.read.of(travellers.toll, f"classes.{payer.name}.toll"))
+            faults = Faults()
+            toll = np.nan_to_num(self.read.of(travellers.toll, f"classes.{payer.name}.toll", faults))
+            faults.raise_any()
         money = (toll + self.spec.price_per_km * self.distance / 1000) / (travellers.occupancy if self.motorised else 1)
         cost = self.time + self.cost + payer.minutes(money, f"on layer '{self.name}'")
         if self.motorised and travellers.modes is not None:

@@ -8,9 +8,9 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyogrio
 import shapely
 
+from ..gdal import pyogrio
 from ..project.network import Network
 from ..project.ownership import SIGNATURE
 from .qml import qml
@@ -44,7 +44,7 @@ def segment_layer(segments: pd.DataFrame) -> gpd.GeoDataFrame:
     total, capacity = (corridors[name].transform("sum") for name in ("passengers", "capacity"))
     load_factor = total / capacity.where(capacity > 0)
     table = segments.assign(corridor_passengers=total.where(busiest), corridor_load_factor=load_factor.where(busiest))
-    return gpd.GeoDataFrame(table, crs=4326)
+    return gpd.GeoDataFrame(table.drop(columns="geometry"), geometry=table["geometry"].to_numpy(), crs=4326)
 
 
 def write_geopackage(path: Path, layers: Mapping[str, gpd.GeoDataFrame], styles: Mapping[str, Sequence[Style]]) -> None:

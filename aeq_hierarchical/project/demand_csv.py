@@ -32,12 +32,13 @@ Row = tuple[int, list[str]]
 def read_csv(path: Path, core: str | None, decimal: str | None) -> Cells:
     """Long files have origin and destination columns. Square ones have zone ids along both edges."""
     delimiter, rows = _rows(path)
-    start = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
-    if start is None:
-        raise InputError(f"{path.name} has no rows of zones and trips.")
-    above = [cells for _, cells in rows[:start]]
-    header = next((cells for cells in reversed(above) if _ends(cells)), above[-1] if above else [])
+    start = next((i for i, (_, cells) in enumerate(rows) if _ends(cells) or _is_data(cells)), len(rows))
+    if start < len(rows) and (_ends(rows[start][1]) or _is_top_edge(rows[start][1], rows[start + 1 :])):
+        start += 1
+    header = rows[start - 1][1] if start else []
     body, notes = _without_remarks(path, rows[start:], header)
+    if not body:
+        raise InputError(f"{path.name} has no rows of zones and trips.")
     lines = np.array([number for number, _ in body])
     table = pd.DataFrame([cells for _, cells in body]).fillna("")
     reader = _Numbers(path, delimiter, decimal)
@@ -93,12 +94,16 @@ def _is_data(cells: list[str]) -> bool:
     return sum(numeric) >= 2 and numeric[0]
 
 
+def _is_top_edge(cells: list[str], below: list[Row]) -> bool:
+    """Whether a row of numbers is a square matrix's zones after a 0 in the corner, as GIS programs write."""
+    return cells[0] == "0" and len(cells) > 2 and sorted(cells[1:]) == sorted(row[0] for _, row in below)
+
+
 def _without_remarks(path: Path, rows: list[Row], header: list[str]) -> tuple[list[Row], list[str]]:
     body, skipped = [], []
     for number, cells in rows:
-        if cells[0][:1].isdigit():
-            body.append((number, cells))
-        elif cells == header or _TOTAL.fullmatch(next(filter(None, cells))) or (len(cells) == 1):
+        first = cells[0] or next(filter(None, cells))
+        if not _NUMBER.fullmatch(first) and (len(cells) == 1 or cells == header or _TOTAL.fullmatch(first)):
             skipped.append(number)
         else:
             body.append((number, cells))

@@ -13,9 +13,9 @@ from typing import Any
 
 import geopandas as gpd
 import pandas as pd
-import pyogrio
 
 from ..errors import InputError, suggest
+from ..gdal import pyogrio
 
 _DATABASE = "project_database.sqlite"
 LOCK_SECONDS = 5.0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from functools import cached_property
 
 import geopandas as gpd
@@ -11,6 +12,7 @@ import pyproj
 
 from ..core.jit import Array
 from ..errors import Faults, InputError, suggest
+from ..text import read_text
 from .folder import Folder, read_geometry, read_table
 
 DAY = 86_400
@@ -70,7 +72,10 @@ class Network:
     def drives_on_left(self) -> bool:
         about = read_table(self.folder.database, "about", ("infoname", "infovalue"))
         sides = about.loc[about["infoname"] == "driving_side", "infovalue"]
-        return any(str(side).strip().lower().startswith("l") for side in sides)
+        stated = [side.strip() for side in sides.dropna().astype(str) if side.strip()]
+        if parameters := self.folder.find("parameters.yml"):  # where QAequilibraE looks
+            stated += re.findall(r"^ +driving side: *['\"]?(\w+)", read_text(parameters), re.MULTILINE)
+        return bool(stated) and stated[0].lower() == "left"
 
     @cached_property
     def link_shapes(self) -> gpd.GeoSeries:

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import aeq_hierarchical as ah
+from aeq_hierarchical.core.delays import delay_and_slope
 from aeq_hierarchical.core.hierarchy import Hierarchy
 from aeq_hierarchical.core.layer import reduce_layers
 from aeq_hierarchical.core.solvers.certificate import evaluate
@@ -108,13 +109,14 @@ def test_the_averaged_gap_is_within_theorem_4s_bound(seed):
     longest_route = sum((NODES - 1) ** level for level in (1, 2, 3))
     lipschitz = demand["trips"].sum() * longest_route**2 / min(layer.gamma for layer in layers)
     iterates = algorithm_one(hierarchy, evaluate(hierarchy, np.zeros(at.size)), np.ones(at.size))
-    gaps = np.array([gap for _, gap in itertools.islice(iterates, 400)])
+    for iteration, (_, averages) in enumerate(itertools.islice(iterates, 400), start=1):
+        caused = delay_and_slope(at, averages.flow)[0]
+        radius = 0.5 * max(optimum @ optimum, caused @ caused)  # the start is no delay
+        assert -1e-7 <= averages.gap <= 4 * lipschitz * radius / iteration**2
 
-    # The bound's radius is the larger of two distances; the first alone makes it tighter.
-    iteration = np.arange(1, gaps.size + 1)
-    assert (gaps >= -1e-7).all()
-    assert (gaps <= 4 * lipschitz * 0.5 * (optimum @ optimum) / iteration**2).all()
-    assert gaps[399] < gaps[99] / 8  # the bound is loose, but the rate is not: 1 / T would give 4
+        # That bound is loose. Inequality (22), from which it follows, leaves far less room.
+        assert averages.gap <= 0.5 * (caused @ caused) / averages.weight + 1e-7
+    assert iteration == 400
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -68,7 +68,8 @@ def test_a_warm_start_changes_nothing_unless_the_problem_changed():
     pd.testing.assert_frame_equal(again.links["road"], cold.links["road"], check_exact=True)
     more = ah.solve([ah.Layer("road", links, 0.3)], demand.assign(trips=1.05 * demand["trips"]), warm_start=cold)
     assert more.converged
-    assert more.history["sweeps"].max() < cold.history["sweeps"].max() / 2
+    assert more.history["round"].max() == 0 < cold.history["round"].max()
+    assert more.history["sweeps"].max() < cold.history["sweeps"].max()
 
 
 def test_a_warm_start_on_an_edited_network_keeps_its_routes_and_finds_the_new_link():

@@ -107,7 +107,7 @@ class Listed:
             chosen = step(option.constant, ("alternative", title))
             if len(option.legs) == 1:
                 trip = self.trip(option.legs[0], origin, destination)
-                options += [then(chosen, trip)] * (trip.uses["time"] <= (option.max_time or np.inf))
+                options += [then(chosen, trip)] * bool(trip.uses["time"] <= (option.max_time or np.inf))
             else:
                 first, _, second = option.legs
                 for site, node in SITES.items():

@@ -122,15 +122,16 @@ def build_town(folder):
         for link, (a, b, minutes, capacity) in LINKS.items():
             shape = "LINESTRING({} {}, {} {})".format(*lon_lat(NODES[a]), *lon_lat(NODES[b]))
             connection.execute(
-                "INSERT INTO links (link_id, direction, modes, link_type, travel_time_ab, travel_time_ba, capacity_ab, "
-                "capacity_ba, geometry) VALUES (?, 0, 'cwb', 'default', ?, ?, ?, ?, GeomFromText(?, 4326))",
-                (link, minutes, minutes, capacity, capacity, shape),
+                "INSERT INTO links (link_id, a_node, b_node, direction, modes, link_type, travel_time_ab, travel_time_ba, capacity_ab, "
+                "capacity_ba, geometry) VALUES (?, ?, ?, 0, 'cwb', 'default', ?, ?, ?, ?, GeomFromText(?, 4326))",
+                (link, a, b, minutes, minutes, capacity, capacity, shape),
             )
     write_omx(folder / "town" / "demand.omx", {"trips": TRIPS}, taz=ZONES)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for agency in ("City", "Rail"):
-            importer = project.transit.new_gtfs_builder(agency, str(_feed(folder, agency)), day="2024-03-05")
+            importer = project.transit.new_gtfs_builder(agency, str(_feed(folder, agency)))
+            importer.load_date("2024-03-05")
             importer.set_allow_map_match(False)
             importer.execute_import()
     project.close()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,14 @@ _MAX_DOUBLINGS = 80
 _RESTART_GAIN = 30.0
 
 
+class Averages(NamedTuple):
+    """The primal solution of Theorem 4."""
+
+    flow: Array
+    weight: float  # the paper's A
+    gap: float  # absolute
+
+
 def primal_dual(hierarchy: Hierarchy, point: Point) -> Iterator[tuple[Point, float]]:
     """Yield each iterate and its averaged gap.
 
@@ -27,15 +36,15 @@ def primal_dual(hierarchy: Hierarchy, point: Point) -> Iterator[tuple[Point, flo
         start = point
         flow = np.maximum(start.loaded, start.assumed)
         for point, averaged in algorithm_one(hierarchy, start, (flow + 0.05 * flow.mean()) / gammas):
-            yield point, averaged / (point.scale or 1.0)
+            yield point, averaged.gap / (point.scale or 1.0)
             if point.gap < start.gap / _RESTART_GAIN:
                 break
         else:
             return
 
 
-def algorithm_one(hierarchy: Hierarchy, start: Point, norm: Array) -> Iterator[tuple[Point, float]]:
-    """The method as printed, in the norm with these weights. Yields y and Theorem 4's absolute gap.
+def algorithm_one(hierarchy: Hierarchy, start: Point, norm: Array) -> Iterator[tuple[Point, Averages]]:
+    """The method as printed, in the norm with these weights. Yields y and the averages.
 
     x, y and z are the paper's three sequences of delays, and the composite term is the
     conjugate of the delays' integrals.
@@ -71,4 +80,5 @@ def algorithm_one(hierarchy: Hierarchy, start: Point, norm: Array) -> Iterator[t
         weights += alpha
         summed_flow += alpha * flow
         summed_entropy += alpha * (-smooth - dot(x, flow))
-        yield y, y.dual + delays.integral(at, summed_flow / weights) + summed_entropy / weights
+        mean = summed_flow / weights
+        yield y, Averages(mean, weights, y.dual + delays.integral(at, mean) + summed_entropy / weights)
