@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import shapely
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..core.delays import Facilities
 from ..core.graph import Graph
@@ -23,6 +24,7 @@ from .sections import route_sections
 from .streets import Streets
 
 _DETOUR_IN_GAMMAS = 12.0  # a route so much dearer has 6 in a million of the best one's trips
+_SAME_SPOT_METRES = 5.0
 _SOURCES_AT_ONCE = 256
 
 
@@ -79,7 +81,8 @@ class Transit:
             )
         self.call_stop = self.stops.index.get_indexer(calls["stop_id"])
         self.vehicles = calls["pattern_id"].map(patterns["vehicles"]).to_numpy(float)
-        usable = np.where(self.reachable[self.call_stop], self.call_stop, -1)
+        self._station = self._stations()
+        usable = np.where(self.reachable[self.call_stop], self._station[self.call_stop], -1)
         frequency = self.vehicles / timetable.minutes
         self.sections = route_sections(calls, usable, frequency, spec.wait_factor, spec.max_wait, spec.wait_weight)
 
@@ -96,10 +99,20 @@ class Transit:
                 "bpr", time, self.segment_capacity, given, keys=keys, names=keys, where=f"layers.{name}.crowding {{}}"
             )
 
+    def _stations(self) -> Array:
+        """For each stop, the first usable stop on the same spot. Each agency's feed has its own copy of a shared stop."""
+        usable, station = np.flatnonzero(self.reachable), np.arange(len(self.stops))
+        points = self.stops.geometry.to_crs(self.walk.network.local_crs).to_numpy()[usable]
+        first, second = shapely.STRtree(points).query(points, predicate="dwithin", distance=_SAME_SPOT_METRES)
+        close = sparse.csr_array((np.ones(first.size), (first, second)), shape=(usable.size,) * 2)
+        _, leader, group = np.unique(connected_components(close)[1], return_index=True, return_inverse=True)
+        station[usable] = usable[leader[group]]
+        return station
+
     def connect(self, starts: Array, ends: Array, place_nodes: Array, place_keys: Array) -> None:
         """Lay out the graph. Places keep their numbers, and each stop has a node to board and one to alight."""
         spec, sections, places = self.spec, self.sections, place_nodes.size
-        stops = np.flatnonzero(self.reachable)
+        stops = np.unique(self._station[self.reachable])
         offset = 0.06 * self.stop_offset / (self.walk.typical_speed or np.inf) if stops.size else self.stop_offset
         at_stops, extra = self.stop_node[stops], offset[stops]
 
