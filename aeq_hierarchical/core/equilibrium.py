@@ -89,7 +89,7 @@ class _Run:
                 gamma = _EASY_GAMMA * self.mean_time
                 continue
             missed, worst = self.measure(sampled=True) if may_reorder else ({}, 0.0)
-            wanted = max(self.settings.missed_cost, 0.3 * target, 0.05 * gamma / self.mean_time)
+            wanted = max(self.settings.missed_cost, 0.3 * target, 0.1 * gamma / self.mean_time)
             if wanted < worst < 0.8 * least:
                 self.reorder(missed, wanted, 0)
                 least = worst

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .jit import Array
+from .jit import Array, kernel
 from .memory import check_routes_fit
 from .problem import Level, Problem, bottom_up
 from .routes.bushes import Pairs
@@ -24,7 +24,7 @@ class _State:
     routes: RouteSet
     gamma: float
     cost: Array
-    logsum: Array = field(init=False)
+    logsum: Array
     demand: Array = field(init=False)
 
 
@@ -57,7 +57,7 @@ class Hierarchy:
         check_routes_fit(level.name, routes, cost)
         if not (warm and warm.restore(level, routes, cost)):
             routes.order(Ordering(cost, level.gamma))
-        self._states[level] = _State(routes, level.gamma, cost)
+        self._states[level] = _State(routes, level.gamma, cost, np.r_[np.zeros(routes.pairs.first[-1] + 1), np.inf])
         self._choose(level, cost, level.gamma)
 
     def _gather_pairs(self, level: Level) -> Pairs:
@@ -214,7 +214,7 @@ class Hierarchy:
     def _choose(self, level: Level, cost: Array, gamma: float) -> None:
         state = self._states[level]
         state.cost, state.gamma = cost, gamma
-        state.logsum = np.append(state.routes.choose(cost, gamma), (0.0, np.inf))
+        state.routes.choose(cost, gamma, state.logsum)
 
     def _ascend(
         self,
@@ -268,6 +268,12 @@ class Hierarchy:
         return total
 
 
+@kernel
 def _total(trips: Array, logsum: Array) -> float:
-    """Pairwise summation keeps the rounding error of F near that of one term."""
-    return float((trips * np.where(trips > 0.0, logsum, 0.0)).sum())
+    """Compensated summation keeps the rounding error of F near that of one term."""
+    total, lost = 0.0, 0.0
+    for pair in range(trips.size):
+        if trips[pair] > 0.0:
+            term = trips[pair] * logsum[pair] - lost
+            lost, total = (total + term - total) - term, total + term
+    return total

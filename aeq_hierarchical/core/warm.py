@@ -43,7 +43,7 @@ class WarmStart:
             earlier = _carry(key, step.cost, level.key, cost)
             earlier = np.where(np.isfinite(earlier), earlier, cost)
             if routes.orderings:
-                routes.choose(earlier, step.gamma)
+                routes.choose(earlier, step.gamma, np.empty(routes.pairs.destination.size))
             routes.order(step._replace(cost=earlier))
         return True
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Array, kernel
+from ..jit import Array, kernel, thread_map
 
 
 class Pairs(NamedTuple):
@@ -52,7 +52,7 @@ class Piece(NamedTuple):
 
 
 def join(pieces: Sequence[Piece]) -> Bushes:
-    whole = Piece(*(np.concatenate(columns) for columns in zip(*pieces, strict=True)))
+    whole = Piece(*thread_map(np.concatenate, zip(*pieces, strict=True)))
     arcs, nodes, pairs = (np.concatenate([[0], np.cumsum(counts)]) for counts in whole[:3])
     return Bushes(arcs, nodes, pairs, whole.tail, whole.head, whole.link, whole.target)
 

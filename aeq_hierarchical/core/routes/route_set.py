@@ -19,6 +19,7 @@ BYTES_PER_ARC = 52  # three indices, a share and most of a node's flow, and as m
 _BATCH = 512  # origins per kernel call: bounds the memory of a rebuild and the wait for Ctrl-C
 _TASK = 16  # origins per building task
 _MAX_LANES = 64
+_MAX_TOTALS = 16  # lanes that sum link flows: more would fall out of the caches
 _SAMPLE = 64  # origins that are enough to decide whether to reorder
 
 
@@ -152,16 +153,13 @@ class RouteSet:
 
     # Sweeping
 
-    def choose(self, cost: Array, gamma: float) -> Array:
-        """Make the logit choices at these link costs, and return each pair's logsum."""
+    def choose(self, cost: Array, gamma: float, logsum: Array) -> None:
+        """Make the logit choices at these link costs, and fill in each pair's logsum."""
         scaled = np.append(cost / gamma, 0.0)
         with np.errstate(over="ignore"):
             weight = np.exp(-scaled)
-        logsum = np.empty(self.pairs.destination.size)
         for batch in self._batches:
-            sweeps.choose(batch.bushes, batch.lanes, scaled, weight, batch.share, logsum[batch.rows])
-        logsum *= gamma
-        return logsum
+            sweeps.choose(batch.bushes, batch.lanes, scaled, weight, gamma, batch.share, logsum[batch.rows])
 
     def load(self, demand: Array) -> Array:
         """Link flows of a demand."""
@@ -227,7 +225,7 @@ class RouteSet:
 
     def _lane_totals(self) -> Array:
         """As many lanes as the work repays, a power of two so that threads get equal numbers."""
-        worth = min(self.arcs // (4 * self.graph.links + 4), _MAX_LANES)
+        worth = min(self.arcs // (4 * self.graph.links + 4), _MAX_TOTALS)
         return np.zeros((1 << max(worth.bit_length() - 1, 1), self.graph.links + 1))
 
     # Checking

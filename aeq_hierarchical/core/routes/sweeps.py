@@ -59,7 +59,7 @@ def _shares_by_logs(tail: Array, head: Array, link: Array, cost: Array, logsum: 
 
 
 @kernel
-def _choose(bushes: Bushes, lane: int, lanes: int, cost: Array, weight: Array, share: Array, logsum: Array) -> None:
+def _choose(bushes: Bushes, lane: int, lanes: int, cost: Array, weight: Array, gamma: float, share: Array, logsum: Array) -> None:
     scratch = np.empty(longest_run(bushes.first_node))
     for origin in range(lane, bushes.first_arc.size - 1, lanes):
         tail, head, link = arcs_of(bushes, origin)
@@ -73,14 +73,14 @@ def _choose(bushes: Bushes, lane: int, lanes: int, cost: Array, weight: Array, s
             if node == 0:
                 logsum[pair] = np.inf
             else:
-                logsum[pair] = -math.log(value[node]) if in_range else value[node]
+                logsum[pair] = gamma * (-math.log(value[node]) if in_range else value[node])
 
 
 @threaded
-def choose(bushes: Bushes, lanes: int, cost: Array, weight: Array, share: Array, logsum: Array) -> None:
+def choose(bushes: Bushes, lanes: int, cost: Array, weight: Array, gamma: float, share: Array, logsum: Array) -> None:
     """Fill ``share`` and each pair's ``logsum``. Costs are in units of gamma; weight is exp(-cost)."""
     for lane in prange(lanes):
-        _choose(bushes, np.int64(lane), lanes, cost, weight, share, logsum)
+        _choose(bushes, np.int64(lane), lanes, cost, weight, gamma, share, logsum)
 
 
 @kernel

@@ -15,8 +15,13 @@ from .certificate import Point, evaluate
 
 _MAX_PRODUCTS = 200
 _MAX_BACKTRACKS = 25
+_PROBES = 2
+_WORTH_PROBING = 6  # products in one step
+_NEAR = 1e-5  # a gap at which the choices have all but settled
 #: The Hessian skips choices made by less than this part of an origin's trips, unless that fails.
-_NEGLIGIBLE = (1e-4, 1e-8, 0.0)
+_NEGLIGIBLE = (1e-4, 1e-6, 0.0)
+
+Hessian = Callable[[Array], Array]
 
 
 class _Step(NamedTuple):
@@ -29,31 +34,57 @@ class _Step(NamedTuple):
 def newton(hierarchy: Hierarchy, point: Point, target: float) -> Iterator[Point]:
     """Yield each iterate, until no step makes progress. ``target`` only limits the effort per step."""
     gammas = np.maximum(hierarchy.facility_gammas(), hierarchy.least_gamma)
-    length = 1.0
+    length, products, freedom = 1.0, 0, None
     for negligible in _NEGLIGIBLE:
         while True:
             # A facility's flow over its gamma bounds its diagonal term of the Hessian.
             bound = point.loaded / gammas
+            hessian, slope = hierarchy.hessian(negligible), _slope_ahead(hierarchy, point, bound)
+            if freedom is None and products > _WORTH_PROBING:
+                freedom = _freedom(hessian, slope, bound)
+            diagonal = 0.5 * bound * (1.0 if freedom is None else freedom)
             accuracy = min(0.3, max(3 * point.gap**0.25, 0.5 * math.sqrt(target / point.gap)))
-            step = _direction(hierarchy.hessian(negligible), point, 0.5 * bound, accuracy)
+            before = hierarchy.sweeps
+            step = _direction(hessian, point.loaded - point.assumed, slope, diagonal, accuracy)
+            products = hierarchy.sweeps - before
             trial, length = _search(hierarchy, point, step, 1.5 * bound, min(1.0, 3 * length))
             if trial is None:
                 point, length = evaluate(hierarchy, point.assumed), 1.0
                 break
-            near, point = point.gap < 1e-5, trial
+            slow, point = point.gap < _NEAR and trial.gap > 0.3 * point.gap, trial
             yield point
-            if near and length < 0.1 and negligible:  # so close, a short step means a poor Hessian
+            if slow and negligible:  # this close, slow progress means that the Hessian skips too much
                 break
 
 
-def _direction(hessian: Callable[[Array], Array], point: Point, diagonal: Array, accuracy: float) -> _Step:
-    """Solve (I + R H R) u = R (loaded - assumed) by conjugate gradients, R being the root of the slopes.
+def _slope_ahead(hierarchy: Hierarchy, point: Point, bound: Array) -> Array:
+    """The slope halfway to where each facility would settle on its own.
+
+    It tends to the tangent's, but far from the solution it allows for how sharply delay curves bend.
+    """
+    ahead = delays.project(hierarchy.facilities, point.loaded, point.delay, 0.3 * bound, point.assumed)
+    return delays.delay_and_slope(hierarchy.facilities, 0.5 * (point.assumed + ahead))[1]
+
+
+def _freedom(hessian: Hessian, slope: Array, bound: Array) -> Array:
+    """How much of its bound each diagonal term reaches, judged from the response to fixed random changes.
+
+    A bottleneck that trips cannot avoid has a large flow and no response, and would mislead the preconditioner.
+    """
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, bound.size))
+    size = np.sqrt(slope / (1.0 + slope * bound))
+    response = np.mean([hessian(size * row) ** 2 for row in signs], axis=0)
+    return np.clip(np.sqrt(response / (bound + 1e-100)), 1e-3, 1.0)
+
+
+def _direction(hessian: Hessian, shortfall: Array, slope: Array, diagonal: Array, accuracy: float) -> _Step:
+    """Solve (I + R H R) u = R shortfall by conjugate gradients, R being the root of the slopes.
 
     In this form a flat facility, whose conjugate has infinite curvature, needs no special care.
     """
-    root = np.sqrt(point.slope)
-    jacobi = 1.0 / (1.0 + point.slope * diagonal)
-    flow, delay = point.loaded - point.assumed, np.zeros(root.size)
+    root = np.sqrt(slope)
+    jacobi = 1.0 / (1.0 + slope * diagonal)
+    flow, delay = shortfall.copy(), np.zeros(root.size)
     remainder = root * flow
     search = jacobi * remainder
     size = dot(remainder, search)
@@ -89,5 +120,7 @@ def _search(
         expected, change = min(dot(gradient, trial.delay - point.delay), 0.0), trial.dual - point.dual
         if trial.excess < 0.99 * point.excess if abs(change) <= point.rounding else change < 1e-4 * expected:
             return trial, length
+        if expected == 0.0:  # an inexact solve has turned the projection uphill; its delays alone lead down
+            step = step._replace(flow=np.divide(step.delay, point.slope, step.flow.copy(), where=point.slope > 0))
         length *= max(0.1, 0.5 * expected / (expected - change)) if expected < 0 < change else 0.5
     return None, length
