@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 
 from .core import delays
 from .core.driver import final_flows
@@ -27,7 +26,7 @@ from .outputs.select_link import LinkChoice, Selection, alone, select, zone_matr
 from .outputs.styles import run_styles
 from .outputs.tables import Loads
 from .project.saved_run import write_skims
-from .project.store import save_run
+from .project.store import Writers, save_run
 from .version import __version__
 
 if TYPE_CHECKING:
@@ -154,7 +153,7 @@ class Assignment:
             "motorised": self._motorised,
         }
         cores = {core: matrix.to_numpy() for core, matrix in self.skims.items()}
-        writers = {
+        writers: Writers = {
             "omx": partial(write_skims, zones=self._built.zones, cores=cores, warm=self._end.warm_start()),
             "gpkg": lambda path: gis.write_geopackage(path, self.gis, self._atlas.styles),
             "html": lambda path: self._write_report(path, name),

@@ -140,6 +140,7 @@ def _summary(result: Assignment, name: str) -> str:
         f"Trips: {trips['assigned']:,.0f} of {trips['total']:,.0f} assigned; "
         f"{trips['intrazonal']:,.0f} intrazonal and {trips['unreachable']:,.0f} unreachable."
     )
+    lines += [f"Warnings: {len(result.warnings)}, printed above and listed in the report."] * bool(result.warnings)
     lines.append(f"Saved as result '{name}' and matrix '{name}_skims'.")
     return "\n".join([*lines, f"Map:    {result.files['gpkg']}", f"Report: {result.files['html']}"])
 

@@ -88,7 +88,7 @@ class Comparison:
 def _link_changes(base: SavedRun, other: SavedRun, layers: list[str]) -> pd.DataFrame:
     before, after = (run.table("links").set_index("link_id") for run in (base, other))
     before, after = before.align(after, fill_value=0.0)
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for layer in layers:
         for way in ("ab", "ba", "tot"):
             was, now = before[slug(layer, way)], after[slug(layer, way)]

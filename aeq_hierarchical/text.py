@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import codecs
 import locale
+import re
+from contextlib import suppress
 from pathlib import Path
 
 from .errors import InputError
@@ -30,10 +32,10 @@ def read_text(path: Path) -> str:
     encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)]
     if b"\0" in raw[:200]:
         encodings.append("utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be")
-    for encoding in [*encodings, "utf-8", locale.getencoding(), "cp1252", "latin-1"]:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        break
+    text = raw.decode("utf-8", "replace")
+    if encodings or text.count("\ufffd") > len(re.findall("[^\0-\x7f\ufffd]", text)):
+        for encoding in [*encodings, locale.getencoding(), "cp1252", "latin-1"]:
+            with suppress(UnicodeDecodeError):
+                text = raw.decode(encoding)
+                break
     return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

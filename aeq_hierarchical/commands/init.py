@@ -87,7 +87,7 @@ def _period(network: Network) -> str:
         start, end = network.period(period_id)
         if 0 < end - start < DAY and ((starts >= start) & (starts < end)).any():
             return f"\nperiod = {period_id}  # {clock(start)} to {clock(end)}; two clock times also work\n"
-    hour = 3600 * np.bincount((starts // 3600).astype(int)).argmax()
+    hour = 3600 * int(np.bincount((starts // 3600).astype(int)).argmax())
     return f'\nperiod = ["{clock(hour)}", "{clock(hour + 3600)}"]  # the hour with the most departures\n'
 
 

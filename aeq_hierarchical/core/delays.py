@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from .jit import Array, inlined, kernel, threaded
+from .jit import Array, kernel, threaded
 
 FUNCTIONS = ("bpr", "bpr2", "conical", "inrets", "akcelik")
 BPR, BPR2, CONICAL, INRETS, AKCELIK = range(5)
@@ -97,48 +97,46 @@ def _area(function: int, alpha: float, beta: float, x: float) -> float:
     return 0.5 * (excess * excess + (excess + 0.5 * beta) * root + bend)
 
 
-@inlined
-def _ratio(at: Facilities, i: int, flow: float) -> float:
-    return (at.preload[i] + at.unit[i] * flow) / at.capacity[i]
-
-
-@kernel
+@threaded
 def delay_and_slope(at: Facilities, flow: Array) -> tuple[Array, Array]:
     """Each facility's delay, and its derivative with respect to the flow."""
     delay, slope = np.empty(flow.size), np.empty(flow.size)
-    for i in range(flow.size):
-        value, rise = _shape(at.function[i], at.alpha[i], at.beta[i], _ratio(at, i, flow[i]))
-        delay[i] = at.scale[i] * value
-        slope[i] = at.scale[i] * rise * at.unit[i] / at.capacity[i]
+    function, scale, alpha, beta, capacity, preload, unit = at[:7]
+    for i in prange(flow.size):
+        value, rise = _shape(function[i], alpha[i], beta[i], (preload[i] + unit[i] * flow[i]) / capacity[i])
+        delay[i] = scale[i] * value
+        slope[i] = scale[i] * rise * unit[i] / capacity[i]
     return delay, slope
 
 
 @kernel
+def _area_between(function: int, alpha: float, beta: float, x: float, y: float, above_start: bool) -> float:
+    """The integral of the curve from x to y, or of its rise above its value at x."""
+    base = _shape(function, alpha, beta, x)[0] if above_start else 0.0
+    if above_start and abs(y - x) < 1e-3 * x + 1e-7:  # Simpson's rule, where the closed form would cancel
+        middle = _shape(function, alpha, beta, 0.5 * (x + y))[0]
+        return (y - x) * (4.0 * (middle - base) + _shape(function, alpha, beta, y)[0] - base) / 6.0
+    return _area(function, alpha, beta, y) - _area(function, alpha, beta, x) - base * (y - x)
+
+
+@threaded
+def _areas(at: Facilities, start: Array, end: Array, above_start: bool) -> Array:
+    areas = np.empty(start.size)
+    function, scale, alpha, beta, capacity, preload, unit = at[:7]
+    for i in prange(start.size):
+        x, y = (preload[i] + unit[i] * start[i]) / capacity[i], (preload[i] + unit[i] * end[i]) / capacity[i]
+        areas[i] = scale[i] * capacity[i] / unit[i] * _area_between(function[i], alpha[i], beta[i], x, y, above_start)
+    return areas
+
+
 def integral(at: Facilities, flow: Array) -> float:
     """The sum over facilities of the delay's integral from no flow to ``flow``."""
-    total = 0.0
-    for i in range(flow.size):
-        upper = _area(at.function[i], at.alpha[i], at.beta[i], _ratio(at, i, flow[i]))
-        lower = _area(at.function[i], at.alpha[i], at.beta[i], _ratio(at, i, 0.0))
-        total += at.scale[i] * at.capacity[i] / at.unit[i] * (upper - lower)
-    return total
+    return float(_areas(at, np.zeros(flow.size), flow, False).sum())
 
 
-@kernel
 def divergence(at: Facilities, start: Array, end: Array) -> float:
     """The sum over facilities of the integral of delay(s) - delay(start) from ``start`` to ``end``."""
-    total = 0.0
-    for i in range(start.size):
-        function, alpha, beta = at.function[i], at.alpha[i], at.beta[i]
-        x, y = _ratio(at, i, start[i]), _ratio(at, i, end[i])
-        base = _shape(function, alpha, beta, x)[0]
-        if abs(y - x) < 1e-3 * x + 1e-7:  # Simpson's rule, where the closed form would cancel
-            middle = _shape(function, alpha, beta, 0.5 * (x + y))[0]
-            area = (y - x) * (4.0 * (middle - base) + _shape(function, alpha, beta, y)[0] - base) / 6.0
-        else:
-            area = _area(function, alpha, beta, y) - _area(function, alpha, beta, x) - base * (y - x)
-        total += at.scale[i] * at.capacity[i] / at.unit[i] * abs(area)
-    return total
+    return float(np.abs(_areas(at, start, end, True)).sum())
 
 
 @kernel

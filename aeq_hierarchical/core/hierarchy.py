@@ -39,7 +39,7 @@ class Hierarchy:
         self._congestible = [level for level in self.levels if level.congestible]
         self._entered = {legs.level for level in self.levels for legs in level.legs}
         self._leg_slots: dict[Level, list[Array]] = {level: [np.empty(0)] * len(level.legs) for level in self.levels}
-        self._demand_slots = [np.empty(0)] * len(self.demands)
+        self._demand_slots: list[Array] = [np.empty(0)] * len(self.demands)
         self._states: dict[Level, _State] = {}
         for level in self.levels:
             self._build(level, warm)

@@ -8,12 +8,16 @@ from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+
+#: Converts an unsigned index inside a kernel, where mixing the two kinds would give a float.
+signed = cast(Callable[[Any], int], np.int64)
 
 
 def _compile(function: Function, **options: Any) -> Function:

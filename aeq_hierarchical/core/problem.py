@@ -96,5 +96,5 @@ def keys_of(*columns: object) -> Array:
     for column in columns:
         values = np.atleast_1d(np.asarray(column))
         values = values.astype(np.int64 if values.dtype.kind in "iub" else object)
-        key = pd.util.hash_array(key ^ pd.util.hash_array(values)) + key * np.uint64(3)
+        key = pd.util.hash_array(key ^ pd.util.hash_array(values, categorize=False)) + key * np.uint64(3)
     return key

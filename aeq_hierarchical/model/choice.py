@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..core.delays import Facilities
 from ..core.graph import Graph
@@ -59,19 +60,16 @@ def chain(
     ends: tuple[Array, Array],
 ) -> Chain:
     """Legs with hubs between them. With the choice's own gamma, this is a flat logit over the sites."""
-    tails, heads, costs, times, prices, links_of, hub_links = [], [], [], [], [], [], []
-    count, next_node = 0, places.size
+    blocks: list[pd.DataFrame] = []
+    links_of, hub_links, next_node = [], [], places.size
     here, here_nodes = ends[0], ends[0]
 
-    def add(
-        tail: Array, head: Array, cost: Array | float = 0.0, time: Array | float = 0.0, money: Array | float = 0.0
-    ) -> Array:
-        nonlocal count
-        for column, values in zip((tails, heads, costs, times, prices), (tail, head, cost, time, money), strict=True):
-            column.append(np.broadcast_to(values, tail.size))
-        count += tail.size
-        return np.arange(count - tail.size, count)
+    def add(tail: Array, head: Array, **values: Array) -> Array:
+        start = sum(map(len, blocks))
+        blocks.append(pd.DataFrame({"tail": tail, "head": head, "cost": 0.0, "time": 0.0, "money": 0.0, **values}))
+        return start + np.arange(tail.size)
 
+    # Each site has a node to arrive at and one to leave from, and the link between them is the stay.
     for leg, stay in zip(legs, [*stays, None], strict=True):
         there = places.of(stay.sites.name) if stay else ends[1]
         there_nodes = next_node + np.arange(there.size) if stay else there
@@ -79,17 +77,17 @@ def chain(
         if stay:
             here, here_nodes, next_node = there, there_nodes + there.size, next_node + 2 * there.size
             time = stay.sites.table["time"].to_numpy()
-            hub_links.append(
-                (stay.sites, add(there_nodes, here_nodes, time + stay.minutes, time, stay.money), stay.load_factor)
-            )
+            staying = add(there_nodes, here_nodes, cost=time + stay.minutes, time=time, money=stay.money)
+            hub_links.append((stay.sites, staying, stay.load_factor))
 
+    table = {name: column.to_numpy() for name, column in pd.concat(blocks).items()}
     span = slice(min(stay.sites.span.start for stay in stays), max(stay.sites.span.stop for stay in stays))
     rows = np.concatenate([links[sites.congestible] for sites, links, _ in hub_links])
     columns = np.concatenate([np.arange(sites.span.start, sites.span.stop) for sites, _, _ in hub_links]) - span.start
-    graph = Graph(np.concatenate(tails), np.concatenate(heads), np.arange(places.size))
-    usage = one_each(rows, columns, (count, span.stop - span.start))
-    level = Level(title, gamma, graph, np.concatenate(costs), legs=links_of, usage=usage, facilities=span)
-    values = {"time": np.concatenate(times), "money": np.concatenate(prices)}
+    graph = Graph(table["tail"], table["head"], np.arange(places.size))
+    usage = one_each(rows, columns, (graph.links, span.stop - span.start))
+    level = Level(title, gamma, graph, table["cost"], legs=links_of, usage=usage, facilities=span)
+    values = {"time": table["time"], "money": table["money"]}
     return Chain(layer, level, np.arange(places.size), values, list(legs), stays=hub_links)
 
 

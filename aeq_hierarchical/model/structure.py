@@ -44,7 +44,7 @@ def is_motorised(model: Spec, name: str) -> bool:
     if layer.motorised is not None:
         return layer.motorised
     walked = any(isinstance(other, TransitLayer) and other.access == name for other in model.layers.values())
-    return not walked and ("c" in layer.modes and layer.capacity is not None or not set(layer.modes) & set("wb"))
+    return not walked and (("c" in layer.modes and layer.capacity is not None) or not set(layer.modes) & set("wb"))
 
 
 def terminals(model: Spec, order: list[str]) -> tuple[dict[str, set[str]], dict[str, set[str]]]:
@@ -91,7 +91,8 @@ def _broken_references(model: Spec) -> Iterator[str]:
     networks = {name: layer for name, layer in model.layers.items() if isinstance(layer, NetworkLayer)}
     for name, travellers in model.classes.items():
         if travellers.layer not in model.layers:
-            yield f"classes.{name}.layer: there is no layer '{travellers.layer}'. {suggest(travellers.layer, model.layers)}"
+            advice = suggest(travellers.layer, model.layers)
+            yield f"classes.{name}.layer: there is no layer '{travellers.layer}'. {advice}"
     for name, layer in model.layers.items():
         where = f"layers.{name}"
         if name in model.hubs:
@@ -101,7 +102,8 @@ def _broken_references(model: Spec) -> Iterator[str]:
         if isinstance(layer, NetworkLayer) and layer.congests is not None:
             owners = [other for other, road in networks.items() if road.capacity is not None and other != name]
             if layer.congests not in owners:
-                yield f"{where}.congests: '{layer.congests}' is no other layer with a capacity. {suggest(layer.congests, owners)}"
+                advice = suggest(layer.congests, owners)
+                yield f"{where}.congests: '{layer.congests}' is not another layer with a capacity. {advice}"
         for title, option in layer.alternatives.items() if isinstance(layer, ChoiceLayer) else ():
             for i, leg in enumerate(option.legs):
                 kind, known = ("hub", model.hubs) if i % 2 else ("layer", model.layers)

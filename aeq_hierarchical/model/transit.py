@@ -81,8 +81,8 @@ class Transit:
             )
         self.call_stop = self.stops.index.get_indexer(calls["stop_id"])
         self.vehicles = calls["pattern_id"].map(patterns["vehicles"]).to_numpy(float)
-        self._station = self._stations()
-        usable = np.where(self.reachable[self.call_stop], self._station[self.call_stop], -1)
+        self.station = self._stations()
+        usable = np.where(self.reachable[self.call_stop], self.station[self.call_stop], -1)
         frequency = self.vehicles / timetable.minutes
         self.sections = route_sections(calls, usable, frequency, spec.wait_factor, spec.max_wait, spec.wait_weight)
 
@@ -100,7 +100,7 @@ class Transit:
             )
 
     def _stations(self) -> Array:
-        """For each stop, the first usable stop on the same spot. Each agency's feed has its own copy of a shared stop."""
+        """For each stop, the first usable stop on the same spot. Agencies each have a copy of a shared stop."""
         usable, station = np.flatnonzero(self.reachable), np.arange(len(self.stops))
         points = self.stops.geometry.to_crs(self.walk.network.local_crs).to_numpy()[usable]
         first, second = shapely.STRtree(points).query(points, predicate="dwithin", distance=_SAME_SPOT_METRES)
@@ -112,7 +112,7 @@ class Transit:
     def connect(self, starts: Array, ends: Array, place_nodes: Array, place_keys: Array) -> None:
         """Lay out the graph. Places keep their numbers, and each stop has a node to board and one to alight."""
         spec, sections, places = self.spec, self.sections, place_nodes.size
-        stops = np.unique(self._station[self.reachable])
+        stops = np.unique(self.station[self.reachable])
         offset = 0.06 * self.stop_offset / (self.walk.typical_speed or np.inf) if stops.size else self.stop_offset
         at_stops, extra = self.stop_node[stops], offset[stops]
 

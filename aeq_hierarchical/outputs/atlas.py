@@ -30,7 +30,7 @@ class Atlas:
         """The maps worth drawing, by title: all the defaults together, then one subject at a time."""
         defaults = {name: own[0] for name, own in self.styles.items()}
         streets = {"links": Style("Streets", "line", (STREETS,))}
-        points = {name: defaults[name] for name in ("hubs", "stops") if name in defaults}
+        points = {name: style for name, style in defaults.items() if style.shape in ("circle", "square")}
         maps: dict[str, Mapping[str, Style]] = {"Overview": defaults}
         maps |= {style.name: {"links": style} for style in self.styles["links"] if style.name != "All flows"}
         if transit := self.styles.get("transit_segments"):

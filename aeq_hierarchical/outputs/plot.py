@@ -51,7 +51,13 @@ def draw(ax: Axes, stack: Stack, box: Array) -> None:
     for layer, style in stack:
         for text, point in zip(layer[style.label_by], layer.geometry, strict=True) if style.label_by else ():
             halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-            look = {"fontsize": 8, "weight": "bold", "path_effects": halo, "zorder": 99, "parse_math": False}
+            look: dict[str, Any] = {
+                "fontsize": 8,
+                "weight": "bold",
+                "path_effects": halo,
+                "zorder": 99,
+                "parse_math": False,
+            }
             ax.annotate(text, (point.x, point.y), (7, 4), textcoords="offset points", **look)
 
     handles = [handle or Patch(visible=False) for handle, _ in entries]
@@ -95,7 +101,7 @@ def _draw_mark(
                 )
             )
         else:
-            edge = (
+            edge: dict[str, Any] = (
                 {"edgecolors": "#1e1e1e", "linewidths": 1.0}
                 if style.shape == "square"
                 else {"edgecolors": "white", "linewidths": 0.3}

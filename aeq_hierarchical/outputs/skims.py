@@ -60,7 +60,7 @@ def skim(built: Built, hierarchy: Hierarchy, delay: Array, assigned: Mapping[str
 def _alternatives(part: Part, path: tuple[str, ...], trips: Array, on_links: Mapping[str, ByLevel]) -> Iterator[Skim]:
     if not isinstance(part, Choice):
         return
-    options = {}
+    options: dict[str, dict[str, Array]] = {}
     for option, (below, links, origin, destination) in part.options.items():
         kept = (origin < len(trips)) & (destination < len(trips)) & np.isfinite(on_links["logsum"][part.level][links])
         matrices = options[option] = {}

@@ -5,6 +5,8 @@ from __future__ import annotations
 import csv
 import io
 import re
+from decimal import Decimal
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +25,7 @@ _DESTINATION = re.compile(
 )
 _NUMBER = re.compile(r"[-+]?\d[\d.,' \u00a0\u202f]*([eE][-+]?\d+)?")
 _TOTAL = re.compile(r"(grand |sub)?(total|sum|summe|gesamt)\w*:?( .*)?", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|#+$)")  # but not a spreadsheet's error value
 _EMPTY = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+"
 
@@ -32,19 +35,16 @@ Row = tuple[int, list[str]]
 def read_csv(path: Path, core: str | None, decimal: str | None) -> Cells:
     """Long files have origin and destination columns. Square ones have zone ids along both edges."""
     delimiter, rows = _rows(path)
-    start = next((i for i, (_, cells) in enumerate(rows) if _ends(cells) or _is_data(cells)), len(rows))
-    if start < len(rows) and (_ends(rows[start][1]) or _is_top_edge(rows[start][1], rows[start + 1 :])):
-        start += 1
-    header = rows[start - 1][1] if start else []
-    body, notes = _without_remarks(path, rows[start:], header)
+    edge = _header_row(rows)
+    header = rows[edge][1] if edge >= 0 else []
+    body, notes = _without_remarks(path, rows[edge + 1 :], header)
     if not body:
         raise InputError(f"{path.name} has no rows of zones and trips.")
     lines = np.array([number for number, _ in body])
     table = pd.DataFrame([cells for _, cells in body]).fillna("")
     reader = _Numbers(path, delimiter, decimal)
 
-    named = [cell for cell in header[1:] if cell and not _TOTAL.fullmatch(cell)]
-    if len(named) > 1 and not _ends(header) and all(_NUMBER.fullmatch(cell) for cell in named):
+    if _is_top_edge(header):
         origin, destination, trips = _square(path, header, table, lines, reader)
     else:
         origin, destination, trips = _long(path, header, table, lines, reader, core, notes)
@@ -70,7 +70,9 @@ def _rows(path: Path) -> tuple[str, list[Row]]:
         rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise InputError(f"{path.name} is not a readable CSV file ({error}).") from None
-    rows = [(number, cells) for number, cells in rows if any(cells) and not cells[0].startswith("#")]
+    rows = [
+        (number, cells) for number, cells in rows if any(cells) and not (_COMMENT.match(cells[0]) and not _ends(cells))
+    ]
     while rows and not any(cells[0] for _, cells in rows):
         rows = [(number, cells[1:]) for number, cells in rows]
     for _, cells in rows:
@@ -88,22 +90,31 @@ def _ends(header: list[str]) -> tuple[int, int] | None:
     return (origins[0], destinations[0]) if origins and destinations else None
 
 
-def _is_data(cells: list[str]) -> bool:
-    """Whether a row starts the numbers: it is neither a title nor a square matrix's top edge."""
-    numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
-    return sum(numeric) >= 2 and numeric[0]
+def _is_top_edge(cells: list[str]) -> bool:
+    """Whether a row could be the zones along the top of a square matrix."""
+    named = [cell for cell in cells[1:] if not _TOTAL.fullmatch(cell)]
+    return len(named) > 1 and all(_NUMBER.fullmatch(cell) for cell in named)
 
 
-def _is_top_edge(cells: list[str], below: list[Row]) -> bool:
-    """Whether a row of numbers is a square matrix's zones after a 0 in the corner, as GIS programs write."""
-    return cells[0] == "0" and len(cells) > 2 and sorted(cells[1:]) == sorted(row[0] for _, row in below)
+def _header_row(rows: list[Row]) -> int:
+    """The position of the header among the titles that come before the numbers; -1 if there is none."""
+    titles = [cells for _, cells in takewhile(lambda row: len(row[1]) < 2 or not _NUMBER.fullmatch(row[1][0]), rows)]
+    for fits in (_ends, _is_top_edge):
+        if found := [i for i, cells in enumerate(titles) if fits(cells)]:
+            return found[-1]
+    first, *others = [cells for _, cells in rows[len(titles) :]] or [[""]]
+    if first[0] == "0" and sorted(first[1:]) == sorted(cells[0] for cells in others):  # a 0 in the corner
+        return len(titles)
+    return len(titles) - 1
 
 
 def _without_remarks(path: Path, rows: list[Row], header: list[str]) -> tuple[list[Row], list[str]]:
-    body, skipped = [], []
+    body: list[Row] = []
+    skipped = []
     for number, cells in rows:
         first = cells[0] or next(filter(None, cells))
-        if not _NUMBER.fullmatch(first) and (len(cells) == 1 or cells == header or _TOTAL.fullmatch(first)):
+        units = not body and not re.search(r"\d", "".join(cells))
+        if not _NUMBER.fullmatch(first) and (units or len(cells) == 1 or cells == header or _TOTAL.fullmatch(first)):
             skipped.append(number)
         else:
             body.append((number, cells))
@@ -140,6 +151,8 @@ def _long(
         header = ["", "", core or "trips"]
     ends = _ends(header)
     if ends is None:
+        if any(_NUMBER.fullmatch(cell) for cell in header):
+            raise InputError(f"{path.name}: cannot tell the header from '{', '.join(header[:5])}'. Correct that line.")
         ends = (0, 1)
         notes.append(f"{path.name}: the first two columns are taken as origin and destination.")
     _refuse_surplus(path, table, lines, len(header))
@@ -177,6 +190,8 @@ class _Numbers:
         text = pd.Series(distinct, dtype=str).str.replace(r"[.,]0{1,2}$", "", regex=True)
         grouped = text.str.fullmatch(_GROUPED.format(".,' \u00a0\u202f"))
         text = text.where(~grouped, text.str.replace(r"\D", "", regex=True))
+        scientific = text.str.fullmatch(r"\d([.,]\d+)?[eE]\+?\d\d?")
+        text[scientific] = [f"{Decimal(cell.replace(',', '.')).normalize():f}" for cell in text[scientific]]
         self._refuse(~text.str.fullmatch(r"\d{1,18}").to_numpy(bool)[codes], cells, lines, "a zone id")
         return text.astype(np.int64).to_numpy()[codes]
 

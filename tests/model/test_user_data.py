@@ -11,7 +11,8 @@ from aeq_hierarchical.cli import main
 from tests.support.town import TRIPS, ZONES, edit, full_model, road_model, write_omx
 
 COPY = (
-    "INSERT INTO links (link_id, a_node, b_node, direction, distance, modes, link_type, travel_time_ab, capacity_ab, geometry) "
+    "INSERT INTO links (link_id, a_node, b_node, direction, distance, modes, link_type, "
+    "travel_time_ab, capacity_ab, geometry) "
     "SELECT {}, distance, {}, link_type, {}, geometry FROM links WHERE link_id = 6"
 )
 HARMLESS = {
@@ -19,11 +20,13 @@ HARMLESS = {
     "a link of another mode without values": COPY.format("50, 12, 13, 0", "'t'", "NULL, 0"),
     "numbers as text": "ALTER TABLE links RENAME capacity_ab TO old; ALTER TABLE links ADD capacity_ab TEXT; "
     "UPDATE links SET capacity_ab = ' ' || old || '.0'",
-    "another letter case": "ALTER TABLE links RENAME travel_time_ab TO Travel_Time_AB; ALTER TABLE links RENAME modes TO MODES",
+    "another letter case": "ALTER TABLE links RENAME travel_time_ab TO Travel_Time_AB; "
+    "ALTER TABLE links RENAME modes TO MODES",
     "huge node ids": "UPDATE nodes SET node_id = node_id + 9000000000 WHERE node_id IN (11, 13); "
     "UPDATE links SET a_node = a_node + 9000000000 WHERE a_node IN (11, 13); "
     "UPDATE links SET b_node = b_node + 9000000000 WHERE b_node IN (11, 13)",
-    "an old schema": "DROP TABLE periods; DROP TABLE results; DROP TABLE matrices; DROP TABLE about; DROP TABLE scenarios",
+    "an old schema": "DROP TABLE periods; DROP TABLE results; DROP TABLE matrices; "
+    "DROP TABLE about; DROP TABLE scenarios",
     "a results table without the later fields": "ALTER TABLE results DROP year; ALTER TABLE results DROP scenario; "
     "ALTER TABLE results DROP reference_table",
 }
@@ -68,7 +71,8 @@ def test_a_two_way_link_equals_one_link_each_way(town):
 def test_each_source_of_a_link_value_fills_what_the_last_left_empty(town):
     edit(
         town,
-        "UPDATE links SET travel_time_ab = NULL WHERE link_id IN (5, 6); UPDATE links SET link_type = 'Lane' WHERE link_id < 6",
+        "UPDATE links SET travel_time_ab = NULL WHERE link_id IN (5, 6); "
+        "UPDATE links SET link_type = 'Lane' WHERE link_id < 6",
     )
     time = {"by_link_id": {2: 7}, "field": "TRAVEL_TIME", "by_link_type": {"lane": 11}, "default": 13, "scale": 0.5}
     links = ah.assign(town, road_model(time=time, capacity=None)).tables["links"].set_index("link_id")
@@ -104,7 +108,8 @@ def test_an_open_project_is_solved_and_saved_in_its_current_scenario(town, open_
         ("DELETE FROM links WHERE link_id = 3", TRIPS[2].sum() + TRIPS[:, 2].sum()),
         ("UPDATE links SET direction = 1 WHERE link_id = 6", TRIPS[2].sum()),
         (
-            "UPDATE nodes SET is_centroid = 0 WHERE node_id = 900; INSERT INTO zones (zone_id, geometry) VALUES (900, '')",
+            "UPDATE nodes SET is_centroid = 0 WHERE node_id = 900; "
+            "INSERT INTO zones (zone_id, geometry) VALUES (900, '')",
             TRIPS[2].sum() + TRIPS[:, 2].sum(),
         ),
     ],

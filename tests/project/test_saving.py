@@ -67,8 +67,8 @@ def test_aequilibrae_reads_the_samples_results_and_skims(sample, open_project):
     assert result.converged
     assert all(share > 0.005 for share in result.shares["commuters"].values())
     assert (result.links["road"]["voc"] > 1).sum() > 100
-    pd.testing.assert_frame_equal(project.results.get_results("am_peak")[["link_id", "road_ab", "walk_tot", "road_voc_ba"]],
-                                  result.tables["links"][["link_id", "road_ab", "walk_tot", "road_voc_ba"]])  # fmt: skip
+    some = ["link_id", "road_ab", "walk_tot", "road_voc_ba"]
+    pd.testing.assert_frame_equal(project.results.get_results("am_peak")[some], result.tables["links"][some])
     assert set(project.network.links.data["link_id"]) == set(result.tables["links"]["link_id"])
     for kind in ("transit_segments", "stops", "lines", "hubs", "zones"):
         table = project.results.get_results(f"am_peak_{kind}")
@@ -151,7 +151,8 @@ def test_a_name_must_be_an_identifier(town, name):
 def test_a_locked_database_costs_neither_the_earlier_run_nor_the_solve(town, file, lock):
     ah.run(town, "am", model=road_model())
     result = ah.assign(town, doubled())
-    code = "import sqlite3, sys; c = sqlite3.connect(sys.argv[1], isolation_level=None); c.executescript(sys.argv[2]); print(flush=True); input()"
+    code = "import sqlite3, sys; c = sqlite3.connect(sys.argv[1], isolation_level=None)\n"
+    code += "c.executescript(sys.argv[2]); print(flush=True); input()"
     with subprocess.Popen(
         [sys.executable, "-c", code, town / file, lock], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as holder:

@@ -91,7 +91,9 @@ def test_the_algorithm_runs_the_sample_and_loads_styled_layers(run_algorithm, sa
     assert list(outcome["layers"]) == [
         f"from_qgis {name}" for name in ("hubs", "stops", "transit_segments", "links", "zones")
     ]
-    assert all(outcome["layers"][f"from_qgis {name}"]["features"] == len(table) for name, table in sample[1].gis.items())
+    assert all(
+        outcome["layers"][f"from_qgis {name}"]["features"] == len(table) for name, table in sample[1].gis.items()
+    )
     assert all(layer["labels"] and layer["painted"] for layer in outcome["layers"].values())
 
 

@@ -122,7 +122,8 @@ def build_town(folder):
         for link, (a, b, minutes, capacity) in LINKS.items():
             shape = "LINESTRING({} {}, {} {})".format(*lon_lat(NODES[a]), *lon_lat(NODES[b]))
             connection.execute(
-                "INSERT INTO links (link_id, a_node, b_node, direction, modes, link_type, travel_time_ab, travel_time_ba, capacity_ab, "
+                "INSERT INTO links (link_id, a_node, b_node, direction, modes, link_type, "
+                "travel_time_ab, travel_time_ba, capacity_ab, "
                 "capacity_ba, geometry) VALUES (?, ?, ?, 0, 'cwb', 'default', ?, ?, ?, ?, GeomFromText(?, 4326))",
                 (link, a, b, minutes, minutes, capacity, capacity, shape),
             )

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..graph import Star
-from ..jit import Array, kernel
+from ..jit import Array, kernel, signed
 from .bushes import Bushes, Pairs, Piece, arcs_of, run, with_room
 from .heap import pop, push
 
@@ -128,7 +128,7 @@ def _settle(star: Star, search: _Search, cost: Array, origin: int, components: i
     settled, labelled = 0, 1
     for back in range(components):
         here = search.finished[components - 1 - back]
-        left, size, start = np.int64(search.wanted[here]), 0, search.entrance[here]
+        left, size, start = signed(search.wanted[here]), 0, search.entrance[here]
         while left and start != _NONE:
             if not waiting[start]:
                 size = push(heap, size, bits, start)
@@ -183,7 +183,7 @@ def _climbing_arcs(
         inside = (arcs > before) | (search.required[node] != 0)
         nodes += inside
         local[node] = nodes * inside
-    return nodes, np.int64(arcs)
+    return nodes, signed(arcs)
 
 
 @kernel

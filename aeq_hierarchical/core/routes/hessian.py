@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from ..jit import Array, kernel, threaded
+from ..jit import Array, kernel, signed, threaded
 from .bushes import Bushes, arcs_of, fill, longest_run, run
 from .sweeps import means
 
@@ -69,11 +69,11 @@ def _focus(bushes: Bushes, lane: int, lanes: int, share: Array, through: Array, 
             needed[node] = 1
         arcs = np.uint64(0)
         for back in range(tail.size):
-            arc = np.uint64(tail.size - 1 - back)
-            node = head[arc]
-            keep = needed[node] & np.uint8((shares[arc] == largest[node]) | (shares[arc] * passing[node] > least))
-            needed[tail[arc]] |= keep
-            chosen[arcs] = arc
+            way = np.uint64(tail.size - 1 - back)
+            node = head[way]
+            keep = needed[node] & np.uint8((shares[way] == largest[node]) | (shares[way] * passing[node] > least))
+            needed[tail[way]] |= keep
+            chosen[arcs] = way
             arcs += np.uint64(keep)
         needed[0], nodes = 1, 0
         for node in range(passing.size):
@@ -87,10 +87,10 @@ def _focus(bushes: Bushes, lane: int, lanes: int, share: Array, through: Array, 
         for node in range(nodes):
             new_through[node], largest[node] = second[node], 0.0
         for new in range(new_tail.size):
-            arc = chosen[np.uint64(new_tail.size - 1 - new)]
-            new_tail[new], new_head[new] = number[tail[arc]], number[head[arc]]
-            new_link[new], new_share[new] = link[arc], shares[arc]
-            largest[new_head[new]] += shares[arc]
+            old = chosen[np.uint64(new_tail.size - 1 - new)]
+            new_tail[new], new_head[new] = number[tail[old]], number[head[old]]
+            new_link[new], new_share[new] = link[old], shares[old]
+            largest[new_head[new]] += shares[old]
         for new in range(new_tail.size):
             new_share[new] /= largest[new_head[new]]
         for pair in range(targets.size):
@@ -101,7 +101,7 @@ def _focus(bushes: Bushes, lane: int, lanes: int, share: Array, through: Array, 
 def focus(bushes: Bushes, lanes: int, share: Array, through: Array, least: float, forks: Forks) -> None:
     """Cut the bushes down, ignoring choices made by no more than ``least`` trips. With 0, nothing is lost."""
     for lane in prange(lanes):
-        _focus(bushes, np.int64(lane), lanes, share, through, least, forks)
+        _focus(bushes, signed(lane), lanes, share, through, least, forks)
 
 
 @kernel
@@ -118,7 +118,7 @@ def _logsum_change(bushes: Bushes, lane: int, lanes: int, forks: Forks, cost: Ar
 def logsum_change(bushes: Bushes, lanes: int, forks: Forks, cost: Array, result: Array) -> None:
     """The derivative of each pair's logsum along a change in link costs."""
     for lane in prange(lanes):
-        _logsum_change(bushes, np.int64(lane), lanes, forks, cost, result)
+        _logsum_change(bushes, signed(lane), lanes, forks, cost, result)
 
 
 @kernel
@@ -144,4 +144,4 @@ def _flow_change(bushes: Bushes, lane: int, lanes: int, forks: Forks, cost: Arra
 def flow_change(bushes: Bushes, forks: Forks, cost: Array, demand: Array, flows: Array) -> None:
     """Add to ``flows`` (lanes, links + 1) their derivative along a change in cost, in gammas, and demand."""
     for lane in prange(flows.shape[0]):
-        _flow_change(bushes, np.int64(lane), flows.shape[0], forks, cost, demand, flows[lane])
+        _flow_change(bushes, signed(lane), flows.shape[0], forks, cost, demand, flows[lane])

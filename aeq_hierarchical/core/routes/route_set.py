@@ -225,7 +225,7 @@ class RouteSet:
 
     def _lane_totals(self) -> Array:
         """As many lanes as the work repays, a power of two so that threads get equal numbers."""
-        worth = min(self.arcs // (4 * self.graph.links + 4), _MAX_TOTALS)
+        worth = min(self.arcs // (6 * self.graph.links + 6), _MAX_TOTALS)
         return np.zeros((1 << max(worth.bit_length() - 1, 1), self.graph.links + 1))
 
     # Checking
@@ -240,10 +240,10 @@ class RouteSet:
             trips = demand[batch.rows]
             return best_and_shortest(self._star, self._link_head, cost, batch.pairs, batch.bushes, trips, origins)
 
-        jobs = []
+        jobs, size = [], _TASK if every == 1 else _TASK // 4
         for batch in self._batches:
             origins = np.arange(0, len(batch.pairs.origin), every)
-            jobs += [(batch, origins[start : start + _TASK]) for start in range(0, origins.size, _TASK)]
+            jobs += [(batch, origins[start : start + size]) for start in range(0, origins.size, size)]
         best, shortest = np.concatenate([np.empty((0, 2)), *thread_map(task, jobs)]).T
         parts = np.maximum(best - shortest, 0.0) / (shortest.sum() or best.sum() or 1.0)
         return Missed(parts, self.graph.id_of(self.pairs.origin) if every == 1 else None)

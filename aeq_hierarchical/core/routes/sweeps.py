@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numba import prange
 
-from ..jit import Array, kernel, threaded
+from ..jit import Array, kernel, signed, threaded
 from .bushes import Bushes, arcs_of, fill, longest_run, run
 
 _NEGLIGIBLE = 40.0  # exp(-40) is below the rounding error of 1
@@ -59,7 +59,9 @@ def _shares_by_logs(tail: Array, head: Array, link: Array, cost: Array, logsum: 
 
 
 @kernel
-def _choose(bushes: Bushes, lane: int, lanes: int, cost: Array, weight: Array, gamma: float, share: Array, logsum: Array) -> None:
+def _choose(
+    bushes: Bushes, lane: int, lanes: int, cost: Array, weight: Array, gamma: float, share: Array, logsum: Array
+) -> None:
     scratch = np.empty(longest_run(bushes.first_node))
     for origin in range(lane, bushes.first_arc.size - 1, lanes):
         tail, head, link = arcs_of(bushes, origin)
@@ -80,7 +82,7 @@ def _choose(bushes: Bushes, lane: int, lanes: int, cost: Array, weight: Array, g
 def choose(bushes: Bushes, lanes: int, cost: Array, weight: Array, gamma: float, share: Array, logsum: Array) -> None:
     """Fill ``share`` and each pair's ``logsum``. Costs are in units of gamma; weight is exp(-cost)."""
     for lane in prange(lanes):
-        _choose(bushes, np.int64(lane), lanes, cost, weight, gamma, share, logsum)
+        _choose(bushes, signed(lane), lanes, cost, weight, gamma, share, logsum)
 
 
 @kernel
@@ -102,7 +104,7 @@ def _load(bushes: Bushes, lane: int, lanes: int, share: Array, demand: Array, th
 def load(bushes: Bushes, share: Array, demand: Array, through: Array, flows: Array) -> None:
     """Send each pair's demand back to its origin; adds to ``flows`` (lanes, links + 1)."""
     for lane in prange(flows.shape[0]):
-        _load(bushes, np.int64(lane), flows.shape[0], share, demand, through, flows[lane])
+        _load(bushes, signed(lane), flows.shape[0], share, demand, through, flows[lane])
 
 
 @kernel
@@ -130,7 +132,7 @@ def _average(bushes: Bushes, lane: int, lanes: int, share: Array, value: Array, 
 def average(bushes: Bushes, lanes: int, share: Array, value: Array, result: Array) -> None:
     """Each pair's mean total of a link value."""
     for lane in prange(lanes):
-        _average(bushes, np.int64(lane), lanes, share, value, result)
+        _average(bushes, signed(lane), lanes, share, value, result)
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""Benchmarks beside AequilibraE. ``python -m benchmarks`` runs them all and rewrites docs/benchmarks.md."""

@@ -1,0 +1,139 @@
+"""Runs the benchmarks, and rewrites their tables in docs/benchmarks.md and the plot beside it.
+
+python -m benchmarks [SECTION ...]
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+DOCS = Path(__file__).parents[1] / "docs"
+RACES = {"Winnipeg": (0.3, 3), "Chicago-Sketch": (0.3, 3), "Berlin-Center": (3, 3), "chicago-regional": (0.3, 1)}
+
+
+def measure(function: str, *arguments: Any, **environment: str) -> Any:
+    command = [sys.executable, "-m", "benchmarks.measure", function, json.dumps(arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def machine() -> str:
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("aequilibrae", "numba", "numpy"))
+    system = f"{os.cpu_count()} cores, {platform.machine()} {platform.system()}"
+    return f"Measured on {system}, with Python {platform.python_version()}, {versions}."
+
+
+def roads() -> str:
+    races = {name: measure("race", name, *setting) for name, setting in RACES.items()}
+    figure = Figure(figsize=(11, 3.2), layout="constrained")
+    for ax, (name, race) in zip(figure.subplots(1, len(races), sharey=True), races.items(), strict=True):
+        ax.plot(*np.transpose(race["our_curve"]), ".-", color="#2563a5", label="Newton: duality gap, logit model")
+        ax.plot(*np.transpose(race["bfw_curve"]), "-", color="#ee7d22", label="BFW: rgap, deterministic model")
+        ax.set(title=name, xlabel="seconds", yscale="log", ylim=(1e-10, 1e2))
+        ax.spines[["top", "right"]].set_visible(False)
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+    figure.savefig(DOCS / "convergence.png", dpi=110)
+    rows = [
+        (
+            name,
+            f"{RACES[name][0]}",
+            f"{r['ours']:.2f}",
+            f"{r['bfw']:.1f}",
+            f"{r['bfw'] / r['ours']:.1f}",
+            f"{r['gb']:.2f}",
+        )
+        for name, r in races.items()
+    ]
+    return table(("Network", "gamma", "Ours (s)", "BFW (s)", "Times faster", "Our peak memory (GB)"), rows)
+
+
+def like_for_like() -> str:
+    r = measure("like_for_like")
+    row = (f"{r['ours']:.2f}", f"{r['excess']:.1e}", f"{r['bfw']:.1f}", f"{r['bfw'] / r['ours']:.1f}")
+    return table(("Ours (s)", "Our excess over the best known", "BFW (s)", "Times faster"), [row])
+
+
+def effort() -> str:
+    with tempfile.TemporaryDirectory() as cache:
+        first, second = (measure("first_solve", NUMBA_CACHE_DIR=cache) for _ in range(2))
+    rows = [("First solve after installing, which compiles the kernels", f"{first:.0f} s")]
+    rows.append(("First solve of a later process, which loads them", f"{second:.1f} s"))
+    for name in list(RACES)[:3]:
+        part = measure("warm", name, RACES[name][0])
+        rows.append(
+            (
+                f"Warm start after 5% more demand, {name}",
+                f"{part:.2f} of the cold time",
+            )
+        )
+    rows.append(("Two threads against one, Berlin-Center", f"{measure('threads'):.2f} times faster"))
+    return table(("Measurement", "Result"), rows)
+
+
+def scaling() -> str:
+    runs = [measure("sweep", *size) for size in ((60, 200), (60, 2000), (189, 200))]
+    rows = [
+        (f"{r['origins']:,}", f"{r['links']:,}", f"{1000 * r['seconds']:.1f}", f"{r['seconds'] / runs[0]['seconds']:.1f}",
+         f"{r['gb']:.2f}", f"{r['gb'] / runs[0]['gb']:.1f}")
+        for r in runs
+    ]  # fmt: skip
+    return table(("Origins", "Links", "Time (ms)", "Growth", "Memory (GB)", "Growth"), rows)
+
+
+def city() -> str:
+    measure("city", False)  # compiles what a project needs beyond a road network
+    runs, peer = (
+        {"Ours, all modes": measure("city", False), "Ours, with crowding": measure("city", True)},
+        measure("city_roads"),
+    )
+    rows = [
+        (name, f"{r['command']:.1f}", f"{r['solve']:.1f}", f"gap {r['gap']:.0e}", f"{r['gb']:.2f}")
+        for name, r in runs.items()
+    ]
+    rows.append(("BFW, cars only", "", f"{peer['bfw']:.1f}", f"rgap {peer['rgap']:.1e}", ""))
+    return table(("Run", "Whole command (s)", "Without saving (s)", "Reached", "Peak memory (GB)"), rows)
+
+
+def strategies() -> str:
+    runs = measure("strategies")
+    figures = {
+        "Trips assigned": ("trips", ",.0f"),
+        "Mean journey time (min)": ("minutes", ".2f"),
+        "Boardings per trip": ("boardings", ".3f"),
+        "Correlation with our boardings by line": ("correlation", ".3f"),
+        "Absolute differences by line, over our boardings": ("moved", ".1%"),
+    }
+    rows = [(title, *(format(run[key], form) for run in runs)) for title, (key, form) in figures.items()]
+    rows += [
+        (f"Boardings on line {line}", *(f"{run['lines'][line]:,.0f}" for run in runs)) for line in runs[0]["lines"]
+    ]
+    return table(("", "Ours", "Strategies, our supply", "Strategies, AequilibraE's graph"), rows)
+
+
+SECTIONS = {section.__name__: section for section in (machine, roads, like_for_like, effort, scaling, city, strategies)}
+
+for name in sys.argv[1:] or SECTIONS:
+    text, page = SECTIONS[name](), DOCS / "benchmarks.md"
+    print(text, end="\n\n", flush=True)
+    start, end = f"<!-- {name} -->\n", f"<!-- /{name} -->"
+    before, after = re.split(f"(?s){start}.*{end}", page.read_text("utf-8"))
+    page.write_text(f"{before}{start}{text}\n{end}{after}", "utf-8")

@@ -1,0 +1,179 @@
+"""The measurements. Each runs in a process of its own, so that peak memory is its own too.
+
+python -m benchmarks.measure FUNCTION ARGUMENTS_AS_JSON
+"""
+
+from __future__ import annotations
+
+import json
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import psutil
+
+import aeq_hierarchical as ah
+from aeq_hierarchical.core.hierarchy import Hierarchy
+from aeq_hierarchical.core.layer import reduce_layers
+
+from .networks import BEST_KNOWN, beckmann, data_folder, network
+
+THREADS = 2
+
+
+def _peak_gb(children: bool = False) -> float:
+    if sys.platform == "win32":
+        return np.nan if children else psutil.Process().memory_info().peak_wset / 1e9
+    import resource
+
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN if children else resource.RUSAGE_SELF).ru_maxrss
+    return peak / 1e9 * (1 if sys.platform == "darwin" else 1024)
+
+
+def _timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    outcome = work()
+    return time.perf_counter() - start, outcome
+
+
+def _in_turn(repeats: int, *works: Callable[[], Any]) -> list[float]:
+    """Median times, taking the works in turn so that a slow spell of the machine falls on all."""
+    times = [[_timed(work)[0] for work in works] for _ in range(repeats)]
+    return [statistics.median(column) for column in zip(*times, strict=True)]
+
+
+def first_solve() -> float:
+    """A tiny solve, whose time is that of compiling the kernels or loading them from the cache."""
+    layer, demand = network("SiouxFalls", 0.3)
+    return _timed(lambda: ah.solve([layer], demand))[0]
+
+
+def race(name: str, gamma: float, repeats: int) -> dict[str, Any]:
+    first_solve()
+    layer, demand = network(name, gamma)
+    ours, theirs, peak = [], [], 0.0
+    for _ in range(repeats):
+        seconds, result = _timed(lambda: ah.solve([layer], demand, threads=THREADS))
+        assert result.converged
+        history, peak = result.history, peak or _peak_gb()
+        del result
+        from .peer import bfw  # only now, to keep AequilibraE out of our peak memory
+
+        ours.append(seconds)
+        theirs.append(run := bfw(layer, demand, threads=THREADS))
+    return {
+        "ours": statistics.median(ours),
+        "bfw": statistics.median(run.seconds for run in theirs),
+        "gb": peak,
+        "our_curve": history[["seconds", "gap"]].to_numpy().tolist(),
+        "bfw_curve": run.history[["seconds", "rgap"]].to_numpy().tolist(),
+    }
+
+
+def like_for_like() -> dict[str, float]:
+    from .peer import bfw
+
+    first_solve()
+    layer, demand = network("Chicago-Sketch", 0.01)
+
+    def excess(flow: np.ndarray) -> float:
+        return beckmann(layer.links, flow) / BEST_KNOWN["Chicago-Sketch"] - 1
+
+    seconds, result = _timed(lambda: ah.solve([layer], demand, threads=THREADS, missed_cost=1e-6))
+    history = bfw(layer, demand, threads=THREADS, rgap=2e-5, watch=excess).history
+    reached = history.loc[history["watched"] < 1e-5, "seconds"].iloc[0]
+    return {"ours": seconds, "excess": excess(result.links["road"]["flow"].to_numpy()), "bfw": reached}
+
+
+def warm(name: str, gamma: float) -> float:
+    layer, demand = network(name, gamma)
+    base, more = ah.solve([layer], demand), demand.assign(trips=1.05 * demand["trips"])
+    cold, started = _in_turn(5, lambda: ah.solve([layer], more), lambda: ah.solve([layer], more, warm_start=base))
+    return started / cold
+
+
+def threads() -> float:
+    first_solve()
+    layer, demand = network("Berlin-Center", 3)
+    one, two = _in_turn(7, lambda: ah.solve([layer], demand, threads=1), lambda: ah.solve([layer], demand, threads=2))
+    return one / two
+
+
+def sweep(side: int, origins: int) -> dict[str, float]:
+    """One loading and one Hessian product on a synthetic square grid, from some origins to 200 destinations."""
+    first_solve()
+    random = np.random.default_rng(0)
+    node = np.arange(side * side).reshape(side, side)
+    a, b = np.r_[node[:, :-1].ravel(), node[:-1].ravel()], np.r_[node[:, 1:].ravel(), node[1:].ravel()]
+    time = random.uniform(1, 2, 2 * a.size) * 30 / side
+    links = pd.DataFrame({"a_node": np.r_[a, b], "b_node": np.r_[b, a], "time": time, "capacity": 1000.0})
+    ends = pd.MultiIndex.from_product([random.choice(node.size, n, replace=False) for n in (origins, 200)])
+    demand = ends.to_frame(index=False, name=["origin", "destination"]).assign(trips=1.0)
+    before = psutil.Process().memory_info().rss / 1e9
+    hierarchy = Hierarchy(reduce_layers([ah.Layer("grid", links, 0.3)], demand)[0])
+    delay = np.ones(hierarchy.facilities.size) / side
+    hierarchy.load(delay)
+    hessian = hierarchy.hessian()
+    seconds = sum(_in_turn(15, lambda: hierarchy.load(delay), lambda: hessian(delay)))
+    return {"links": len(links), "origins": origins, "seconds": seconds, "gb": _peak_gb() - before}
+
+
+def _porto_alegre(folder: str) -> Path:
+    with zipfile.ZipFile(data_folder() / "porto_alegre.zip") as archive:
+        archive.extractall(folder)
+    return Path(folder)
+
+
+def city(crowding: bool) -> dict[str, float]:
+    """The whole command, from starting Python to the saved report."""
+    with tempfile.TemporaryDirectory() as folder:
+        model = _porto_alegre(folder) / "hierarchy.toml"
+        if crowding:
+            model.write_text(
+                model.read_text("utf-8").replace('access = "walk"', 'access = "walk"\ncrowding = true'), "utf-8"
+            )
+        command = [sys.executable, "-m", "aeq_hierarchical", "run", folder, "--json"]
+        seconds, done = _timed(lambda: subprocess.run(command, capture_output=True, check=True))
+    summary = json.loads(done.stdout)
+    return {"command": seconds, "solve": summary["seconds"], "gap": summary["gap"], "gb": _peak_gb(children=True)}
+
+
+def city_roads() -> dict[str, float]:
+    """BFW on the same streets, times, capacities and trips by car alone."""
+    from .peer import bfw
+
+    with tempfile.TemporaryDirectory() as folder:
+        result = ah.assign(_porto_alegre(folder))
+    streets = result._built.supply.streets["road"]
+    ends = {"a_node": streets.graph.id_of(streets.graph.tail), "b_node": streets.graph.id_of(streets.graph.head)}
+    links = pd.DataFrame(
+        {**ends, "time": streets.time, "capacity": streets.capacity, "alpha": 0.15, "beta": 4.0, "cost": 0.0}
+    )
+    demand = result.skims["all_car_trips"].stack().rename("trips").reset_index()
+    run = bfw(ah.Layer("road", links, 0.3, centroids=list(demand["origin"].unique())), demand, threads=THREADS)
+    return {"bfw": run.seconds, "rgap": run.history["rgap"].iloc[-1]}
+
+
+def strategies() -> list[dict[str, Any]]:
+    from . import peer, transit  # noqa: F401  peer turns AequilibraE's progress bars off
+
+    folder = tempfile.mkdtemp()
+    try:
+        return transit.compare_transit(_porto_alegre(folder))
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    print(json.dumps(globals()[sys.argv[1]](*json.loads(sys.argv[2]))))
