@@ -91,11 +91,11 @@ def effort() -> str:
 
 def scaling() -> str:
     runs = [measure("sweep", *size) for size in ((60, 200), (60, 2000), (189, 200))]
-    rows = [
-        (f"{r['origins']:,}", f"{r['links']:,}", f"{1000 * r['seconds']:.1f}", f"{r['seconds'] / runs[0]['seconds']:.1f}",
-         f"{r['gb']:.2f}", f"{r['gb'] / runs[0]['gb']:.1f}")
-        for r in runs
-    ]  # fmt: skip
+    rows = []
+    for run in runs:
+        slower, larger = (f"{run[key] / runs[0][key]:.1f}" for key in ("seconds", "gb"))
+        size = (f"{run['origins']:,}", f"{run['links']:,}")
+        rows.append((*size, f"{1000 * run['seconds']:.1f}", slower, f"{run['gb']:.2f}", larger))
     return table(("Origins", "Links", "Time (ms)", "Growth", "Memory (GB)", "Growth"), rows)
 
 

@@ -73,5 +73,10 @@ def warn_if_short(end: Equilibrium, settings: Settings) -> None:
         if not value <= target
     ]
     iterations = int(end.history["iteration"].iloc[-1])
-    advice = "Raise max_iterations." if iterations >= settings.iteration_limit else "More iterations would not help."
+    if iterations >= settings.iteration_limit:
+        advice = "Raise max_iterations."
+    elif end.point.gap <= settings.gap:
+        advice = "Reordering the routes no longer helps: lower gamma, or accept a larger missed_cost."
+    else:
+        advice = "No further step helps: accept a larger gap, or look for links loaded far beyond their capacity."
     warn(f"Not converged after {iterations} iterations: {' and '.join(short)}. {advice}", ConvergenceWarning)

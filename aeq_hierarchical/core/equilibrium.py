@@ -26,6 +26,7 @@ _ROUGH_GAP = 0.03  # enough to tell which routes are missing at first
 _EASY_GAMMA = 0.1  # as a part of the mean time per trip: Newton's full steps work at this gamma
 _REAL_SHARES = (0.05, 0.2, 0.5, 1.0, 1.0, 1.0, 1.0, 1.0)  # one more on each round that fails to help
 _MAX_ROUNDS = 60
+_MAX_POLISHING = 1000
 _SMALL = 500  # arcs: a problem this small takes no time to solve to the last digit
 _COLUMNS = ("iteration", "round", "seconds", "sweeps", "least_gamma", "objective", "gap", "averaged_gap", "missed_cost")
 
@@ -60,7 +61,7 @@ class _Run:
     def __init__(self, hierarchy: Hierarchy, settings: Settings, report: Report, started: float) -> None:
         self.hierarchy, self.settings, self.report, self.started = hierarchy, settings, report, started
         self.trips = sum(float(rows.sum()) for rows in hierarchy.assigned) or 1.0
-        self.iterations, self.round = 0, 0
+        self.iterations, self.limit, self.round = 0, settings.iteration_limit, 0
         self.rows: list[dict[str, float]] = []
 
     def finish(self, warm: WarmStart | None) -> Equilibrium:
@@ -107,7 +108,9 @@ class _Run:
         settings, setbacks, least = self.settings, 0, np.inf
         while True:
             final = target <= settings.gap
-            self.solve(self.final_gap if final else target)
+            self.solve(max(target, settings.gap))
+            if final:
+                self.polish()
             final = final or self.exhausted
             missed, worst = self.measure(sampled=not final and not setbacks)
 
@@ -142,17 +145,22 @@ class _Run:
 
     @property
     def exhausted(self) -> bool:
-        return self.iterations >= self.settings.iteration_limit
+        return self.iterations >= self.limit
 
     @property
     def mean_time(self) -> float:
         return self.point.scale / self.trips or 1e-300
 
-    @property
-    def final_gap(self) -> float:
-        """The gap is quadratic in the errors, so squaring it makes a small problem's answers as exact as it."""
-        gap, arcs = self.settings.gap, sum(self.hierarchy.route_set(level).arcs for level in self.hierarchy.levels)
-        return min(gap, max(gap**2, 1e-16)) if arcs < _SMALL else gap
+    def polish(self) -> None:
+        """The gap is quadratic in the errors. Squaring it costs a small problem nothing, and makes it exact."""
+        gap, best = self.settings.gap, self.point
+        if best.gap > gap or sum(self.hierarchy.route_set(level).arcs for level in self.hierarchy.levels) >= _SMALL:
+            return
+        self.limit, limit = min(self.limit, self.iterations + _MAX_POLISHING), self.limit
+        self.solve(max(gap**2, 1e-16))
+        self.limit = limit
+        if self.point.gap > best.gap:
+            self.begin(best.assumed)
 
     def begin(self, assumed: Array) -> None:
         self.record(evaluate(self.hierarchy, assumed))
