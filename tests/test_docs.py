@@ -1,0 +1,101 @@
+"""The manual's examples run, its links lead somewhere, and it leaves no key, flag or name out."""
+
+import re
+import runpy
+import shlex
+import shutil
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import aeq_hierarchical as ah
+from aeq_hierarchical import cli
+from aeq_hierarchical.model import schema
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text(page):
+    return (ROOT / "docs" / page).read_text("utf-8")
+
+
+def examples(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", text(page), re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture
+def desk(tmp_path, monkeypatch, sioux_falls):
+    sioux_falls.rename(tmp_path / "sioux_falls")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def follow(page):
+    """Run a page's examples in order, and return the variables that they leave."""
+    variables = {}
+    for language, code in examples(page):
+        if language == "python":
+            exec(compile(code, page, "exec"), variables)
+        else:
+            for program, *arguments in map(shlex.split, code.splitlines()):
+                assert (program, cli.main(arguments)) == ("aeq-hierarchical", 0)
+    return variables
+
+
+def test_the_quickstart(desk):
+    follow("quickstart.md")
+    change = ah.compare("coquimbo", "am_peak", "free_buses").shares.set_index("alternative")["change"]
+    assert change["bus"] > 0 > change["car"]
+    assert (desk / "sioux_falls" / "gis" / "hierarchy.html").is_file()
+
+
+def test_the_python_api(desk):
+    cli.main(["example", "coquimbo"])
+    left = follow("python-api.md")
+    assert left["selected"].matrices["commuters"].sum().sum() == pytest.approx(1.2 * left["busiest"]["flow"])
+    assert left["change"].surplus["minutes"].item() < 0
+    assert left["result"].links["trip"]["flow"].sum() == pytest.approx(1500)
+
+
+def test_the_traffic_assignment_script_and_its_equivalent(desk, spatialite):
+    assert follow("from-traffic-assignment.md")["result"].converged
+
+
+def test_the_model_files(sioux_falls, sample):
+    road, nests, solver = (tomllib.loads(code) for _, code in examples("model-file.md"))
+    assert ah.assign(sioux_falls, road | solver).gap <= 1e-10
+    model = tomllib.loads((sample[0] / "hierarchy.toml").read_text("utf-8"))
+    result = ah.assign(sample[0], model | {table: model[table] | added for table, added in nests.items()})
+    assert result.converged
+    assert (result.tables["alternatives"]["trips"] > 1).all()
+    assert "commuters_public_way_home_time" in result.skims
+
+
+def test_the_samples_script(sample, tmp_path, monkeypatch):
+    project = shutil.copytree(sample[0], tmp_path / "copy")
+    monkeypatch.setattr(sys, "argv", ["analysis.py"])
+    change = runpy.run_path(str(project / "analysis.py"))["change"]
+    assert change.surplus["minutes"].item() > 0
+    assert change.files["html"].is_file()
+
+
+def test_every_key_flag_and_name_is_documented():
+    tables = [table for table in vars(schema).values() if isinstance(table, type) and issubclass(table, schema.Table)]
+    keys = {key for table in tables for key in table.model_fields}
+    assert [key for key in keys if not re.search(rf"`{key}[` ]", text("model-file.md"))] == []
+    flags = set(re.findall(r'"(--[a-z-]+)"', Path(cli.__file__).read_text("utf-8"))) - {"--version"}
+    assert [flag for flag in flags if flag not in text("quickstart.md") + text("qgis.md")] == []
+    assert [name for name in ah.__all__ if f"ah.{name}" not in text("python-api.md")] == ["__version__"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
