@@ -1,4 +1,4 @@
-"""Runs the benchmarks, and rewrites their tables in docs/benchmarks.md and the plot beside it.
+"""Runs the benchmarks, and rewrites their tables in docs/ and the plot beside them.
 
 python -m benchmarks [SECTION ...]
 """
@@ -129,11 +129,16 @@ def strategies() -> str:
     return table(("", "Ours", "Strategies, our supply", "Strategies, AequilibraE's graph"), rows)
 
 
-SECTIONS = {section.__name__: section for section in (machine, roads, like_for_like, effort, scaling, city, strategies)}
+def gammas() -> str:
+    rows = [(f"{gamma}", *(f"{mean:.1f}" for mean in measure("overlap", gamma))) for gamma in (0.03, 0.1, 0.3, 1.0)]
+    return table(("gamma", "Mean time (min)", "Mean logsum (min)"), rows)
+
+
+SECTIONS = {s.__name__: s for s in (machine, roads, like_for_like, effort, scaling, city, strategies, gammas)}
 
 for name in sys.argv[1:] or SECTIONS:
-    text, page = SECTIONS[name](), DOCS / "benchmarks.md"
+    text, start, end = SECTIONS[name](), f"<!-- {name} -->\n", f"<!-- /{name} -->"
     print(text, end="\n\n", flush=True)
-    start, end = f"<!-- {name} -->\n", f"<!-- /{name} -->"
+    page = next(page for page in DOCS.glob("*.md") if start in page.read_text("utf-8"))
     before, after = re.split(f"(?s){start}.*{end}", page.read_text("utf-8"))
     page.write_text(f"{before}{start}{text}\n{end}{after}", "utf-8")

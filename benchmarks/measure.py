@@ -23,6 +23,7 @@ import pandas as pd
 import psutil
 
 import aeq_hierarchical as ah
+from aeq_hierarchical.commands.example import create_example
 from aeq_hierarchical.core.hierarchy import Hierarchy
 from aeq_hierarchical.core.layer import reduce_layers
 
@@ -172,6 +173,16 @@ def strategies() -> list[dict[str, Any]]:
         return transit.compare_transit(_porto_alegre(folder))
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def overlap(gamma: float) -> list[float]:
+    """The mean time and logsum of the sample's trips, all driving on empty roads."""
+    with tempfile.TemporaryDirectory() as folder:
+        create_example(Path(folder))
+        model = ah.Model.read(Path(folder) / "hierarchy.toml")
+        model.classes["commuters"].layer, road = "road", model.layers["road"]
+        road.gamma, road.capacity, road.vdf = gamma, None, None
+        return ah.assign(folder, model).tables["alternatives"].loc[0, ["time", "logsum"]].tolist()
 
 
 if __name__ == "__main__":
