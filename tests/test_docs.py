@@ -39,10 +39,15 @@ def follow(page):
     for language, code in examples(page):
         if language == "python":
             exec(compile(code, page, "exec"), variables)
-        else:
+        elif language == "sh":
             for program, *arguments in map(shlex.split, code.splitlines()):
                 assert (program, cli.main(arguments)) == ("aeq-hierarchical", 0)
     return variables
+
+
+def test_the_readme(desk):
+    cli.main(["example", "demo"])
+    assert follow("../README.md")["result"].converged
 
 
 def test_the_quickstart(desk):
